@@ -1,6 +1,6 @@
 // One attribute on its way into the table.
-import { encode, encodeNumber, encodeSet } from '../rows/codec.js';
-import type { Definition } from '../rows/definition.js';
+import { encode, encodeNumber, encodeSet, ISO_DAY } from '../rows/codec.js';
+import { allKeyParts, type Definition } from '../rows/definition.js';
 import { keyText } from '../rows/derive.js';
 import { invalid } from '../rows/errors.js';
 import type { Value } from '../rows/values.js';
@@ -31,9 +31,7 @@ function storedForm(definition: Definition, name: string, value: unknown): Value
   if (name !== definition.ttl || !encoded || encoded.NULL) return encoded;
 
   // DynamoDB expires only numbers of seconds.
-  const seconds = /^\d{4}-\d\d-\d\d/.test(encoded.S ?? '')
-    ? Date.parse(encoded.S!) / 1000
-    : Number(encoded.N);
+  const seconds = ISO_DAY.test(encoded.S ?? '') ? Date.parse(encoded.S!) / 1000 : Number(encoded.N);
   if (Math.abs(seconds) < MAX_TTL_SECONDS) return { N: String(Math.floor(seconds)) };
   throw invalid(path, 'a TTL must be a date, or epoch seconds (not milliseconds).');
 }
@@ -51,7 +49,7 @@ export async function sealAttribute(
   const sealed: [string, Value | undefined][] = [
     [attribute, value && (await cipherOf(scope).encrypt(value, { tenant, entity, id, attribute }, signal))],
   ];
-  for (const part of [definition.mainKey, ...definition.indexes].flatMap(({ parts }) => parts)) {
+  for (const part of allKeyParts(definition)) {
     const { hashAttribute } = part;
     if (part.attribute !== attribute || !hashAttribute) continue;
     const text = keyText(definition, part, value);

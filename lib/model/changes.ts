@@ -1,6 +1,6 @@
 // The helpers that a patch can hold in place of a value.
+import { hasBrand } from '../rows/brand.js';
 
-// Registered, so that a helper from the ESM copy of the package works with a Model from the CommonJS one.
 const CHANGE = Symbol.for('rowkeeper.change');
 
 export type ChangeKind =
@@ -27,7 +27,7 @@ class Helper<Kind extends ChangeKind, Operand> implements Change<Kind, Operand> 
 }
 
 export function isChange(value: unknown): value is Change {
-  return typeof value === 'object' && value !== null && CHANGE in value;
+  return hasBrand(value, CHANGE);
 }
 
 /** Adds to a number, or adds members to a set. An absent attribute counts as 0, or as an empty set. */

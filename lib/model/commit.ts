@@ -36,9 +36,8 @@ export async function commitOne(
   write: Write,
   read?: { row: Row | undefined; parents: Parents },
 ): Promise<Result> {
-  const commit = new Commit(store, [write], (error) => error, read?.parents);
-  if (read) commit.know(write, read.row);
-  else if (write.blind) {
+  let known: Row | undefined;
+  if (!read && write.blind) {
     const action = write.blind(write.scope.table.now());
     const result = await store.write(action).catch((error: unknown) => {
       // Deciding from the row says which part of the patch does not fit it.
@@ -47,8 +46,10 @@ export async function commitOne(
     });
     if (!result.refusals) return result.row && toFound(write.scope, asSent(action, result.row), write);
     const row = result.refusals[0]?.row;
-    if (row) commit.know(write, sameValue(row.__w, write.token) ? asSent(action, row) : row);
+    known = row && sameValue(row.__w, write.token) ? asSent(action, row) : row;
   }
+  const commit = new Commit(store, [write], (error) => error, read?.parents);
+  if (read || known) commit.know(write, read ? read.row : known);
   return (await commit.run())[0];
 }
 

@@ -2,6 +2,7 @@
 import { isPlainObject, type Data, type ReadAs } from '../rows/codec.js';
 import { checkNoCopyCycle } from '../rows/copies.js';
 import {
+  allKeyParts,
   isReserved,
   isTimestamp,
   type Definition,
@@ -82,7 +83,7 @@ export function define(options: Data): { definition: Definition; shape: Shape } 
 }
 
 function checkReadAsFits(definition: Definition): void {
-  const parts = [definition.mainKey, ...definition.indexes].flatMap((key) => key.parts);
+  const parts = allKeyParts(definition);
   for (const [attribute, type] of definition.readAs) {
     if (type !== 'date' && (attribute === definition.ttl || isTimestamp(definition, attribute))) {
       refuse(`"${attribute}" is a time, so its readAs can only be date.`);

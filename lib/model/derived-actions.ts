@@ -3,6 +3,7 @@ import { absent, anyOf, compare, type Condition } from '../rows/condition.js';
 import {
   deriveRows,
   differingSlots,
+  expiredBy,
   indexSlots,
   isExpired,
   type Problem,
@@ -74,11 +75,9 @@ export function derivedSteps(
   });
 }
 
-function isFreeFor({ scope: { definition }, key }: Write, expiredBy: Date | undefined): Condition {
-  const expired =
-    definition.ttl && expiredBy
-      ? [compare(definition.ttl, 'lte', { N: String(expiredBy.getTime() / 1000) })]
-      : [];
+/** With `now`, a claim that has expired is free too. */
+function isFreeFor({ scope: { definition }, key }: Write, now: Date | undefined): Condition {
+  const expired = definition.ttl && now ? [expiredBy(definition.ttl, now)] : [];
   return anyOf(absent('pk'), compare('__o', 'eq', { S: key.pk }), ...expired);
 }
 

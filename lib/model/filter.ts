@@ -55,7 +55,7 @@ function parseTest(scope: Scope, attributePath: Path, test: unknown, option: Pat
     return encoded;
   };
 
-  const operators = isPlainObject(test) ? Object.entries(test) : [['eq', test] as const];
+  const operators = operatorsOf(test);
   if (!operators.length) throw invalid(at, `expected a value, or some of ${OPERATORS}.`);
   return allOf(
     ...operators.map(([kind, value]): Condition => {
@@ -111,6 +111,11 @@ function parseTest(scope: Scope, attributePath: Path, test: unknown, option: Pat
       }
     }),
   );
+}
+
+/** A plain value is tested for equality. */
+export function operatorsOf(test: unknown): [operator: string, operand: unknown][] {
+  return isPlainObject(test) ? Object.entries(test) : [['eq', test]];
 }
 
 export function boundsOf(between: unknown, path: Path): [unknown, unknown] {

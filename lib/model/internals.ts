@@ -1,5 +1,6 @@
 // How the rest of the library looks inside a Model. The key is a registered symbol, because the command and a
 // user's models file can load different copies of the package.
+import { hasBrand } from '../rows/brand.js';
 import { checkNoCopyCycle } from '../rows/copies.js';
 import type { Definition } from '../rows/definition.js';
 import { configError } from '../rows/errors.js';
@@ -23,7 +24,7 @@ export interface ModelInternals {
 export const INTERNALS = Symbol.for('rowkeeper.model');
 
 export function isModel(value: unknown): value is AnyModel {
-  return typeof value === 'object' && value !== null && INTERNALS in value;
+  return hasBrand(value, INTERNALS);
 }
 
 export function internalsOf(model: AnyModel): ModelInternals {

@@ -1,5 +1,5 @@
 import type { Definition } from '../rows/definition.js';
-import { configError, invalid, limitExceeded, located } from '../rows/errors.js';
+import { configError, invalid, located, tooLarge } from '../rows/errors.js';
 import { isWellFormed, MAX_PARTITION_KEY_BYTES, type Key } from '../rows/keys.js';
 import { isCipher, type Cipher } from './encryption.js';
 import type { Shape } from './shape.js';
@@ -21,10 +21,7 @@ export function mainKey(scope: Scope, id: unknown): Key {
   }
   const bytes = Buffer.byteLength(id);
   if (bytes > MAX_PARTITION_KEY_BYTES) {
-    throw limitExceeded(
-      'key',
-      `the id is ${bytes.toLocaleString('en')} bytes; DynamoDB allows 2,048. Shorten it.`,
-    );
+    throw tooLarge('key', 'the id', bytes, MAX_PARTITION_KEY_BYTES, 'Shorten it.');
   }
   return { pk: id, sk: scope.sk };
 }

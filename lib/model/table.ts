@@ -1,3 +1,4 @@
+import { hasBrand } from '../rows/brand.js';
 import { isPlainObject } from '../rows/codec.js';
 import { configError, unknownOption } from '../rows/errors.js';
 import type { Logger } from '../store/logger.js';
@@ -73,7 +74,7 @@ export class Table {
 }
 
 export function isTable(value: unknown): value is Table {
-  return typeof value === 'object' && value !== null && RUNTIME in value;
+  return hasBrand(value, RUNTIME);
 }
 
 export function runtimeOf(table: Table): TableRuntime {

@@ -6,7 +6,7 @@ import { invalid } from '../rows/errors.js';
 import { keyRange, type KeyRange, type PartTest } from '../rows/sort-key.js';
 import { compareText, own } from '../rows/values.js';
 import { encodeAttribute } from './attributes.js';
-import { boundsOf } from './filter.js';
+import { boundsOf, operatorsOf } from './filter.js';
 import { cipherOf, type Scope } from './scope.js';
 
 export interface KeyQuery {
@@ -98,7 +98,7 @@ async function parsePart(
   signal?: AbortSignal,
 ): Promise<PartTest[]> {
   const path = ['where', part.attribute];
-  const operators = isPlainObject(test) ? Object.entries(test) : [['eq', test] as const];
+  const operators = operatorsOf(test);
   const names = operators
     .map(([name]) => name)
     .sort()

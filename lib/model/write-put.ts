@@ -1,4 +1,5 @@
 import { absent } from '../rows/condition.js';
+import { allKeyParts } from '../rows/definition.js';
 import { RowkeeperError } from '../rows/errors.js';
 import { keyRow } from '../rows/keys.js';
 import { own, type Row } from '../rows/values.js';
@@ -74,8 +75,9 @@ export async function preparePut(
 
 /** These attributes of the stored entity, with the hashes of the encrypted ones. */
 function keptAttributes({ definition }: Scope, entity: Row | undefined, names: readonly string[]): Row {
-  const parts = [definition.mainKey, ...definition.indexes].flatMap((key) => key.parts);
-  const hashes = parts.filter((part) => names.includes(part.attribute)).map((part) => part.hashAttribute);
+  const hashes = allKeyParts(definition)
+    .filter((part) => names.includes(part.attribute))
+    .map((part) => part.hashAttribute);
   return Object.fromEntries(
     Object.entries(entity ?? {}).filter(([name]) => names.includes(name) || hashes.includes(name)),
   );

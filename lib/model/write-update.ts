@@ -1,6 +1,6 @@
 import { allOf, compare, exists, not, type Condition } from '../rows/condition.js';
 import { indexSources, keySources, type KeyDefinition } from '../rows/definition.js';
-import { checkRowLimits, indexSortKey, mainSortValue } from '../rows/derive.js';
+import { checkRowLimits, expiredBy, indexSortKey, mainSortValue } from '../rows/derive.js';
 import { applyEdits, isAbsolute, setOrRemove, type Edit } from '../rows/edits.js';
 import { keyRow } from '../rows/keys.js';
 import { changedNames, own, type Row } from '../rows/values.js';
@@ -136,8 +136,6 @@ function blindUpdate(intent: Intent, edits: readonly Edit[], touched: readonly s
 function expectations({ scope: { definition }, condition, ifRevision }: Intent, now: Date): Condition[] {
   const conditions = condition ? [condition] : [];
   if (ifRevision !== undefined) conditions.push(compare('__r', 'eq', { N: String(ifRevision) }));
-  if (definition.ttl) {
-    conditions.push(not(compare(definition.ttl, 'lte', { N: String(now.getTime() / 1000) })));
-  }
+  if (definition.ttl) conditions.push(not(expiredBy(definition.ttl, now)));
   return conditions;
 }

@@ -8,7 +8,7 @@ export type ReadAs = 'date' | 'bigint' | 'set' | 'decimal';
 
 export type Data = Record<string, unknown>;
 
-const ISO_DAY = /^\d{4}-\d\d-\d\d/;
+export const ISO_DAY = /^\d{4}-\d\d-\d\d/;
 
 export function isPlainObject(value: unknown): value is Data {
   if (typeof value !== 'object' || value === null) return false;

@@ -58,6 +58,11 @@ export function isData(definition: Definition, name: string): boolean {
   return !isReserved(name) && !isTimestamp(definition, name);
 }
 
+/** The parts of the main key and of every index's key. */
+export function allKeyParts({ mainKey, indexes }: Definition): KeyPart[] {
+  return [mainKey, ...indexes].flatMap(({ parts }) => parts);
+}
+
 /** The attributes of a main row that a key is computed from. */
 export function keySources(key: KeyDefinition): string[] {
   return key.parts.flatMap(({ attribute, hashAttribute }) =>

@@ -1,4 +1,5 @@
 import { decodeAs, encode } from './codec.js';
+import { compare, type Condition } from './condition.js';
 import type {
   Definition,
   IndexDefinition,
@@ -6,7 +7,7 @@ import type {
   KeyPart,
   ReferenceDefinition,
 } from './definition.js';
-import { invalid, limitExceeded, RowkeeperError } from './errors.js';
+import { invalid, limitExceeded, RowkeeperError, tooLarge } from './errors.js';
 import {
   claimKey,
   edgeKey,
@@ -173,19 +174,19 @@ function transformed(
 export function checkedKey(gk: string, what: string): string {
   const bytes = Buffer.byteLength(gk);
   if (bytes <= MAX_SORT_KEY_BYTES) return gk;
-  throw limitExceeded(
+  throw tooLarge(
     'key',
-    `the key of ${what} is ${bytes.toLocaleString('en')} bytes; DynamoDB allows 1,024. Shorten it, or index a hash of it with a transform.`,
+    `the key of ${what}`,
+    bytes,
+    MAX_SORT_KEY_BYTES,
+    'Shorten it, or index a hash of it with a transform.',
   );
 }
 
 export function checkRowLimits(row: Row, what: string): void {
   const bytes = rowSize(row);
   if (bytes > MAX_ITEM_BYTES) {
-    throw limitExceeded(
-      'item',
-      `${what} is ${bytes.toLocaleString('en')} bytes; DynamoDB allows 409,600. Keep large values elsewhere, such as in S3.`,
-    );
+    throw tooLarge('item', what, bytes, MAX_ITEM_BYTES, 'Keep large values elsewhere, such as in S3.');
   }
   if (row.__p && nestingOf(row.__p) > MAX_NESTING) {
     throw limitExceeded(
@@ -210,6 +211,11 @@ export function attributeOf(main: Row, name: string): Value | undefined {
 export function isExpired(definition: Definition, row: Row, now: Date): boolean {
   const expiry = definition.ttl === undefined ? undefined : own(row, definition.ttl)?.N;
   return expiry !== undefined && Number(expiry) <= now.getTime() / 1000;
+}
+
+/** `isExpired` as a test for DynamoDB to make. */
+export function expiredBy(ttl: string, now: Date): Condition {
+  return compare(ttl, 'lte', { N: String(now.getTime() / 1000) });
 }
 
 function project(index: IndexDefinition, main: Row): Value {

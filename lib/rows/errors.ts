@@ -1,3 +1,5 @@
+import { hasBrand } from './brand.js';
+
 export type Path = readonly (string | number)[];
 
 export interface ValidationIssue {
@@ -49,7 +51,6 @@ interface RowkeeperErrorClass {
   [Symbol.hasInstance](value: unknown): value is RowkeeperError;
 }
 
-// A program can hold both the ESM and the CommonJS copy of this class; the brand makes them one.
 const BRAND = Symbol.for('rowkeeper.error');
 
 export const RowkeeperError = class extends Error {
@@ -66,12 +67,17 @@ export const RowkeeperError = class extends Error {
   }
 
   static override [Symbol.hasInstance](value: unknown): boolean {
-    return typeof value === 'object' && value !== null && BRAND in value;
+    return hasBrand(value, BRAND);
   }
 } as unknown as RowkeeperErrorClass;
 
+/** `{ cause: undefined }` would still give the error a `cause`, which logs then print. */
+function causedBy(cause: unknown): { cause: unknown } | undefined {
+  return cause === undefined ? undefined : { cause };
+}
+
 export function configError(message: string, cause?: unknown): RowkeeperError {
-  return new RowkeeperError('CONFIG', message, {}, cause === undefined ? undefined : { cause });
+  return new RowkeeperError('CONFIG', message, {}, causedBy(cause));
 }
 
 export function describePath(path: Path): string {
@@ -94,20 +100,30 @@ export function limitExceeded(
   message: string,
   cause?: unknown,
 ): RowkeeperError {
-  return new RowkeeperError(
-    'LIMIT_EXCEEDED',
-    message,
-    { limit },
-    cause === undefined ? undefined : { cause },
-  );
+  return new RowkeeperError('LIMIT_EXCEEDED', message, { limit }, causedBy(cause));
+}
+
+export function tooLarge(
+  limit: ErrorDetails['LIMIT_EXCEEDED']['limit'],
+  what: string,
+  bytes: number,
+  allowed: number,
+  advice: string,
+): RowkeeperError {
+  const [size, most] = [bytes, allowed].map((count) => count.toLocaleString('en'));
+  return limitExceeded(limit, `${what} is ${size} bytes; DynamoDB allows ${most}. ${advice}`);
 }
 
 /** The same error, saying where it arose. Errors of other classes pass unchanged. */
 export function located(error: unknown, place: string, details: CommonDetails): unknown {
   if (!(error instanceof RowkeeperError)) return error;
   const message = error.message.slice(error.code.length + 2);
-  const options = error.cause === undefined ? undefined : { cause: error.cause };
-  return new RowkeeperError(error.code, `${place}: ${message}`, { ...details, ...error.details }, options);
+  return new RowkeeperError(
+    error.code,
+    `${place}: ${message}`,
+    { ...details, ...error.details },
+    causedBy(error.cause),
+  );
 }
 
 export function asError(thrown: unknown): Error {

@@ -1,6 +1,6 @@
 import type { Condition } from '../rows/condition.js';
 import type { Edit } from '../rows/edits.js';
-import { limitExceeded, type Path } from '../rows/errors.js';
+import { tooLarge, type Path } from '../rows/errors.js';
 import type { KeyRange } from '../rows/sort-key.js';
 import type { Row, Value } from '../rows/values.js';
 
@@ -142,8 +142,11 @@ export class Expressions {
 
 function checked(expression: string): string {
   if (expression.length <= MAX_EXPRESSION_BYTES) return expression;
-  throw limitExceeded(
+  throw tooLarge(
     'expression',
-    `the request needs an expression of ${expression.length.toLocaleString('en')} bytes; DynamoDB allows 4,096. Name fewer attributes or values in one call.`,
+    "the request's expression",
+    expression.length,
+    MAX_EXPRESSION_BYTES,
+    'Name fewer attributes or values in one call.',
   );
 }

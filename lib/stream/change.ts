@@ -72,10 +72,7 @@ export function nextStamp(
   }
   if (!pending && isComplete && !data && isUnstableKey(definition, key, before!, after!)) return undefined;
 
-  const known: Row = {};
-  for (const name of definition.trackDates ? ['__r', 'createdAt', 'updatedAt'] : ['__r']) {
-    assign(known, name, before && wholeRow(before, definition)[name]);
-  }
+  const known = bookkeepingOf(definition, before);
   // A change of bookkeeping alone, such as a migration, says nothing about when the entity was made.
   const eventTimes = data || !isComplete ? datedAt(timestamp(at.getTime())) : {};
   const isGuess = before && !known.__r && !known.createdAt && (!pending || pending.guessedFor);
@@ -95,6 +92,15 @@ export function nextStamp(
     guessedFor: isGuess && after ? (pending?.guessedFor ?? []).concat(after) : undefined,
   };
   return pending || !after || stampUpdate(stamp, after) ? stamp : undefined;
+}
+
+function bookkeepingOf(definition: Definition, main: Row | undefined): Row {
+  const whole = main && wholeRow(main, definition);
+  const bookkeeping: Row = {};
+  for (const name of definition.trackDates ? ['__r', 'createdAt', 'updatedAt'] : ['__r']) {
+    assign(bookkeeping, name, whole?.[name]);
+  }
+  return bookkeeping;
 }
 
 function touchTime(

@@ -6,7 +6,7 @@ import type { Entity, Observer } from '../sync/job.js';
 
 export const DEFAULT_NAMESPACE = 'Rowkeeper';
 
-export const METRICS = [
+const METRICS = [
   'Records',
   'DerivedRowsWritten',
   'Stamps',

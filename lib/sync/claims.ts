@@ -18,11 +18,13 @@ export type ClaimOutcome = 'settled' | 'tried' | 'displaced';
 // Bounds a claim's size. Further holders of the value are only reported.
 const MAX_WAITING = 20;
 
-/** Whether a stored claim is the wanted one. Its `__w` only tells one taking of the value from the next. */
+/** What in a stored claim follows from its owner. `__w` only tells one taking of the value from the next. */
+export function derivedPart({ __w, __q, ...claim }: Row): Row {
+  return claim;
+}
+
 export function isSameClaim(found: Row | undefined, wanted: Row | undefined): boolean {
-  if (!found || !wanted) return found === wanted;
-  const { __w, __q, ...claim } = found;
-  return sameRow(claim, wanted);
+  return sameRow(found && derivedPart(found), wanted);
 }
 
 /** The other entities that were found to hold the claim's value. The record of its release brings their turn. */

@@ -2,6 +2,7 @@
 import { deriveRows, isExpired, type Slot } from '../../rows/derive.js';
 import { edgeKey, keyId, keyOf, ownerOf, parentOfMarker, parseSortKey, type Key } from '../../rows/keys.js';
 import type { Row } from '../../rows/values.js';
+import { derivedPart } from '../claims.js';
 import type { Definitions } from '../fan-out.js';
 import type { Entity } from '../job.js';
 import { copiesHeld, copiesOffered, digestOf, parentOfEdge, referenceOf, type RowAt } from './compare.js';
@@ -127,8 +128,8 @@ export function ledgerEntry(link: Link, rowAt: RowAt): string {
   const copies =
     reference &&
     (parent ? copiesOffered(reference, rowAt(parent)) : copiesHeld(definition, reference, rowAt(key)!));
-  const { __w, __q, ...claim } = link.row;
-  return JSON.stringify([slot.key.pk, slot.key.sk, key.pk, digestOf(reference ? link.row : claim, copies)]);
+  const row = reference ? link.row : derivedPart(link.row);
+  return JSON.stringify([slot.key.pk, slot.key.sk, key.pk, digestOf(row, copies)]);
 }
 
 export function suspectOfEntry(side: Side, text: string, definitions: Definitions): Suspect {
