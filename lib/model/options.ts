@@ -11,8 +11,12 @@ export interface CallOptions {
 
 export const CALL_OPTIONS = ['signal', 'onCapacity'];
 
+export function optionsMistake(options: unknown, known: readonly string[]): string | undefined {
+  return isPlainObject(options) ? unknownOption(options, known) : 'the options must be an object.';
+}
+
 export function checkOptions(options: object, known: readonly string[]): void {
-  const mistake = isPlainObject(options) ? unknownOption(options, known) : 'the options must be an object.';
+  const mistake = optionsMistake(options, known);
   if (mistake) throw invalid([], mistake);
   const { signal, onCapacity } = options as CallOptions;
   if (signal !== undefined && typeof signal?.throwIfAborted !== 'function') {

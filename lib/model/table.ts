@@ -1,11 +1,10 @@
 import { hasBrand } from '../rows/brand.js';
-import { isPlainObject } from '../rows/codec.js';
-import { configError, unknownOption } from '../rows/errors.js';
-import type { Logger } from '../store/logger.js';
+import { configError } from '../rows/errors.js';
+import { loggerMistake, type Logger } from '../store/logger.js';
 import type { WriteRequest } from '../store/requests.js';
 import { defaultClient, Store, type DynamoClient } from '../store/store.js';
 import { isCipher, type Encryption } from './encryption.js';
-import type { CallOptions } from './options.js';
+import { optionsMistake, type CallOptions } from './options.js';
 import { explain, transact, type Operation, type OperationResults } from './transact.js';
 
 export interface TableOptions {
@@ -35,7 +34,6 @@ export interface TableRuntime {
   readonly now: () => Date;
 }
 
-const LEVELS = ['debug', 'info', 'warn', 'error'] as const;
 const RUNTIME = Symbol.for('rowkeeper.table');
 const OPTIONS = [
   'tableName',
@@ -85,8 +83,7 @@ function checkOptions(options: TableOptions): void {
   const refuse = (message: string): never => {
     throw configError(`Table: ${message}`);
   };
-  if (!isPlainObject(options)) refuse('the options must be an object.');
-  const mistake = unknownOption(options, OPTIONS);
+  const mistake = optionsMistake(options, OPTIONS) ?? loggerMistake(options.logger);
   if (mistake) refuse(mistake);
   for (const name of ['tableName', 'auditTableName', 'indexName', 'tenant'] as const) {
     if (options[name] !== undefined && typeof options[name] !== 'string') refuse(`${name} must be a string.`);
@@ -102,9 +99,6 @@ function checkOptions(options: TableOptions): void {
   }
   if (options.clock && typeof options.clock !== 'function') {
     refuse('clock must be a function that returns a Date.');
-  }
-  if (options.logger && !LEVELS.every((level) => typeof options.logger?.[level] === 'function')) {
-    refuse(`logger must have the methods ${LEVELS.join(', ')}.`);
   }
   if (options.encryption && !isCipher(options.encryption)) {
     refuse('encryption must come from kmsEncryption() in rowkeeper/kms.');

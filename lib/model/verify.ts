@@ -1,8 +1,9 @@
-import { configError, unknownOption } from '../rows/errors.js';
+import { configError } from '../rows/errors.js';
 import { check } from '../sync/drift/check.js';
 import type { Finding, Report } from '../sync/drift/report.js';
 import { SCAN_OPTIONS, type ScanOptions } from '../sync/scan-options.js';
 import { definitionsOf, sharedTable, type AnyModel } from './internals.js';
+import { optionsMistake } from './options.js';
 import { isTable, runtimeOf, type Table } from './table.js';
 
 export interface VerifyOptions extends ScanOptions {
@@ -48,8 +49,7 @@ async function run(
     throw configError(`${name}: ${message}`);
   };
   const definitions = definitionsOf(models);
-  if (typeof options !== 'object' || options === null) refuse('the options must be an object.');
-  const mistake = unknownOption(options, known);
+  const mistake = optionsMistake(options, known);
   if (mistake) refuse(mistake);
   const { table, tenant, entity, graceSeconds = DEFAULT_GRACE_SECONDS, onFinding, ...rest } = options;
   const { prune = false, migrate = false, ...scanOptions } = rest;

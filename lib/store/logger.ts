@@ -8,16 +8,30 @@ export interface Logger {
   error(message: string, fields: Fields): void;
 }
 
+const LEVELS = ['debug', 'info', 'warn', 'error'] as const;
+
+/** What is wrong with a `logger` option, if anything. */
+export function loggerMistake(logger: Logger | undefined): string | undefined {
+  if (logger === undefined || LEVELS.every((level) => typeof logger?.[level] === 'function')) {
+    return undefined;
+  }
+  return `logger must have the methods ${LEVELS.join(', ')}.`;
+}
+
 /** Straight to stdout: Lambda's console puts a prefix on each line, after which it is no longer JSON. */
 export function writeJsonLine(fields: Fields): void {
   process.stdout.write(`${JSON.stringify(fields)}\n`);
 }
 
-function at(level: string): (message: string, fields: Fields) => void {
-  return (message, fields) =>
-    writeJsonLine({ level, message, timestamp: new Date().toISOString(), ...fields });
+function log(level: string, message: string, fields: Fields): void {
+  writeJsonLine({ level, message, timestamp: new Date().toISOString(), ...fields });
 }
 
-export const jsonLogger: Logger = { debug: () => {}, info: at('INFO'), warn: at('WARN'), error: at('ERROR') };
+export const jsonLogger: Logger = {
+  debug: () => {},
+  info: (message, fields) => log('INFO', message, fields),
+  warn: (message, fields) => log('WARN', message, fields),
+  error: (message, fields) => log('ERROR', message, fields),
+};
 
 export const silentLogger: Logger = { debug: () => {}, info: () => {}, warn: () => {}, error: () => {} };

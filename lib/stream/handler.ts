@@ -1,7 +1,8 @@
 import { definitionsOf, sharedTable, type AnyModel } from '../model/internals.js';
+import { optionsMistake } from '../model/options.js';
 import { isTable, runtimeOf, type Table } from '../model/table.js';
-import { configError, invalid, unknownOption } from '../rows/errors.js';
-import { jsonLogger, type Logger } from '../store/logger.js';
+import { configError, invalid } from '../rows/errors.js';
+import { jsonLogger, loggerMistake, type Logger } from '../store/logger.js';
 import { watchDeadline, type InvocationContext } from './deadline.js';
 import { processBatch, type Unfinished } from './process.js';
 import type { StreamRecord } from '../rows/stream-record.js';
@@ -106,9 +107,9 @@ function checkOptions(options: StreamHandlerOptions): void {
   const refuse = (message: string): never => {
     throw configError(`createStreamHandler: ${message}`);
   };
-  const mistake = unknownOption(options, OPTIONS);
+  const mistake = optionsMistake(options, OPTIONS) ?? loggerMistake(options.logger);
   if (mistake) refuse(mistake);
-  const { concurrency = 1, metrics = true, table, logger = jsonLogger } = options;
+  const { concurrency = 1, metrics = true, table } = options;
   // The string 'false' would turn reporting on, and lose records.
   for (const name of ['reportBatchItemFailures', 'redrive'] as const) {
     if (typeof (options[name] ?? false) !== 'boolean') refuse(`${name} must be true or false.`);
@@ -120,7 +121,4 @@ function checkOptions(options: StreamHandlerOptions): void {
     refuse('metrics must be true, false or { namespace }.');
   }
   if (table !== undefined && !isTable(table)) refuse('table must be a Table.');
-  if ((['debug', 'info', 'error'] as const).some((level) => typeof logger?.[level] !== 'function')) {
-    refuse('logger must have the methods debug, info, warn and error.');
-  }
 }

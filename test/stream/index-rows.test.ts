@@ -266,6 +266,7 @@ describe('createStreamHandler', () => {
     ['concurrency', [Employee], { concurrency: 0 }],
     ['metrics', [Employee], { metrics: {} }],
     ['logger', [Employee], { logger: console.log }],
+    ['options must be an object', [Employee], null],
     ['table', [Employee], { table: 'app' }],
     ['reportBatchItemFailures', [Employee], { reportBatchItemFailures: 'false' }],
   ])('refuses a wrong set-up: %s', (text, models, options) => {
