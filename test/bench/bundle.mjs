@@ -1,5 +1,7 @@
 // What each library adds to a service's bundle: minified, without the SDK.
+import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
+import ts from 'typescript-5';
 import { here, printGoal, printTable, shown } from './support.mjs';
 
 const IMPORTS = {
@@ -10,23 +12,53 @@ const IMPORTS = {
   ElectroDB: "export { Entity, Service } from 'electrodb'",
 };
 
+const kilobytes = (bytes) => shown(bytes / 1000, 1);
+
+async function bundled(contents) {
+  const { outputFiles, metafile } = await build({
+    stdin: { contents, resolveDir: here },
+    bundle: true,
+    minify: true,
+    platform: 'node',
+    format: 'esm',
+    external: ['@aws-sdk/*'],
+    write: false,
+    metafile: true,
+  });
+  return { output: outputFiles[0], inputs: Object.values(metafile.outputs)[0].inputs };
+}
+
+/** The text of the strings that hold a space, which are nearly all messages. */
+function messageBytes(code) {
+  let bytes = 0;
+  const visit = (node) => {
+    const isText = ts.isStringLiteral(node) || ts.isTemplateLiteralToken(node);
+    if (isText && node.text.includes(' ')) bytes += Buffer.byteLength(node.text);
+    ts.forEachChild(node, visit);
+  };
+  visit(ts.createSourceFile('bundle.js', code, ts.ScriptTarget.Latest));
+  return bytes;
+}
+
 export default async function bundle() {
-  const kilobytes = {};
-  for (const [name, contents] of Object.entries(IMPORTS)) {
-    const options = {
-      bundle: true,
-      minify: true,
-      platform: 'node',
-      format: 'esm',
-      external: ['@aws-sdk/*'],
-      write: false,
-    };
-    const { outputFiles } = await build({ stdin: { contents, resolveDir: here }, ...options });
-    kilobytes[name] = outputFiles[0].contents.length / 1000;
-  }
+  const bundles = {};
+  for (const [name, contents] of Object.entries(IMPORTS)) bundles[name] = await bundled(contents);
   printTable(
-    ['Bundle', 'KB'],
-    Object.entries(kilobytes).map(([name, size]) => [name, shown(size, 1)]),
+    ['Bundle', 'KB', 'Gzipped', 'Of the KB, messages'],
+    Object.entries(bundles).map(([name, { output }]) => [
+      name,
+      ...[output.contents.length, gzipSync(output.contents).length, messageBytes(output.text)].map(kilobytes),
+    ]),
   );
-  printGoal('60 KB', shown(kilobytes.rowkeeper, 1), kilobytes.rowkeeper <= 60);
+
+  console.log();
+  const { output, inputs } = bundles.rowkeeper;
+  const largest = Object.entries(inputs).sort(([, a], [, b]) => b.bytesInOutput - a.bytesInOutput);
+  printTable(
+    ["rowkeeper's largest files", 'KB'],
+    largest
+      .slice(0, 5)
+      .map(([path, { bytesInOutput }]) => [path.split('/lib/')[1], kilobytes(bytesInOutput)]),
+  );
+  printGoal('60 KB', kilobytes(output.contents.length), output.contents.length <= 60_000);
 }
