@@ -62,6 +62,26 @@ describe('redrive', () => {
     expect([await t.rows(), await t.auditRows()]).toEqual([rows, audit]);
   });
 
+  test.each([[[]], [['--json']]])('reports the hand-over of a freed claim as work done %j', async (json) => {
+    const t = await staffing();
+    await t.outside.put({ pk: 'e2', sk: 'acme|employee', name: 'Mia', email: 'a@x.io' });
+    const key = { pk: 'a@x.io', sk: '%unique|acme|employee|email' };
+    const stdin = JSON.stringify(change({ ...key, __o: 'e1', __q: new Set(['e2']) }, undefined));
+
+    const { code, stdout, stderr } = await run(['replay', ...t.flags, ...json], { stdin });
+    expect(code).toBe(0);
+    expect(await t.plainRows()).toContainEqual(expect.objectContaining({ ...key, __o: 'e2' }));
+    expect(stdout + stderr).not.toContain('no record of these models');
+    if (json.length) {
+      expect(JSON.parse(stdout)).toMatchObject({
+        records: [{ status: 'done', key, entity: 'employee', id: 'e1', writes: [{ kind: 'claim', key }] }],
+        summary: { ignored: 0, derivedRows: 1 },
+      });
+    } else {
+      expect(stdout).toMatch(/ of employee e1 \(acme\) freed .*\n +↳ employee e2 \(acme\)\n +\+ claim email/);
+    }
+  });
+
   test('writes nothing if a table is missing or a file is bad', async () => {
     const t = await staffing();
     await t.outside.put(job('j1'));

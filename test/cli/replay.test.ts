@@ -247,6 +247,21 @@ test('neither a duplicate nor a late record brings a deleted row back', async ()
   expect(printed[3]).toContain('Older than a record before it');
 });
 
+test("the record of a freed claim is not credited with the writes of its heir's records", async () => {
+  const mia = { pk: 'e2', sk: 'acme|employee', name: 'Mia', email: 'b' };
+  const claim = { pk: 'a', sk: '%unique|acme|employee|email', __o: 'e1', __q: new Set(['e2']) };
+  const { row, printed } = await replay([
+    change(undefined, joe),
+    change(undefined, mia),
+    change(mia, { ...mia, email: 'a' }),
+    change(joe, undefined),
+    change(claim, undefined),
+  ]);
+  expect(printed[1]).toMatch(/\+ claim email +"b"/);
+  expect(printed[4]).toMatch(/^ {2}claim email "a" of employee e1 \(acme\) freed .*\n +Nothing for the hook/);
+  expect(row('a', claim.sk).__o).toBe('e2');
+});
+
 test('without times or sequence numbers, each change still gets its own audit entry', async () => {
   const bare = { SequenceNumber: undefined, ApproximateCreationDateTime: undefined };
   const jo = { ...joe, name: 'Jo' };

@@ -2,10 +2,9 @@ import { isData } from '../../rows/definition.js';
 import { rowChange, type StreamRecord } from '../../rows/stream-record.js';
 import { changedNames } from '../../rows/values.js';
 import { chunked } from '../../store/pool.js';
-import { heirsOfClaim, subjectOf } from '../../stream/classify.js';
 import type { LoadedModels } from '../models.js';
 import { counted, escapeText, type Terminal } from '../terminal.js';
-import type { Outcome } from '../trace/outcome.js';
+import { tracedSubjectOf, type Outcome } from '../trace/outcome.js';
 import { formatOutcome } from '../trace/print.js';
 import type { TracedHook } from '../trace/traced-hook.js';
 import type { Recording } from './recording.js';
@@ -28,9 +27,8 @@ export class Feed {
     const { hook, loaded, terminal } = this;
     // As Lambda's filter does. Rows of no model stay, since a misspelt entity is worth a line.
     const passed = records.filter((record) => {
-      const subject = subjectOf(record, loaded.definitions);
-      const isDerived = subject.kind === 'ignored' && subject.reason === 'derived row';
-      return !isDerived || heirsOfClaim(record, loaded.definitions).length > 0;
+      const subject = tracedSubjectOf(record, loaded.definitions);
+      return subject.kind !== 'ignored' || subject.reason !== 'derived row';
     });
     for (const batch of chunked(passed, BATCH_SIZE)) {
       await this.recording?.add(batch);

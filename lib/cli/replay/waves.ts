@@ -3,10 +3,10 @@ import { parentKeys } from '../../rows/copies.js';
 import { deriveRows } from '../../rows/derive.js';
 import { keyId } from '../../rows/keys.js';
 import { rowChange } from '../../rows/stream-record.js';
-import { subjectOf } from '../../stream/classify.js';
 import { planWork } from '../../stream/plan.js';
 import type { Definitions } from '../../sync/fan-out.js';
 import type { Input } from '../events/read.js';
+import { tracedSubjectOf } from '../trace/outcome.js';
 import type { Mirror } from '../trace/write-log.js';
 
 export class WavePlanner {
@@ -42,8 +42,10 @@ export class WavePlanner {
     { record }: Input,
     claimants: Map<string, string>,
   ): { writes: string[]; reads: string[]; isAlone: boolean } {
-    const subject = subjectOf(record, this.definitions);
+    const subject = tracedSubjectOf(record, this.definitions);
     if (subject.kind === 'ignored') return { writes: [], reads: [], isAlone: false };
+    // It acts on those that wait for the claim, and would be credited with the writes of their own records.
+    if (subject.kind === 'claim') return { writes: [], reads: [], isAlone: true };
     const { definition, key } = subject;
     const { before, after } = rowChange(record, key);
     const images = [before, after].filter((image) => image !== undefined);

@@ -11,7 +11,8 @@ import {
   siblingKey,
   type Key,
 } from '../../rows/keys.js';
-import type { StreamRecord } from '../../rows/stream-record.js';
+import type { Slot } from '../../rows/derive.js';
+import { rowChange, type StreamRecord } from '../../rows/stream-record.js';
 import { sameRow, type Row } from '../../rows/values.js';
 import { heirsOfClaim, subjectOf, type Subject } from '../../stream/classify.js';
 import type { Definitions } from '../../sync/fan-out.js';
@@ -31,9 +32,12 @@ export interface AuditWrite {
   isRepeat?: boolean;
 }
 
+/** The hook acts on one kind of derived row: a claim that others were waiting for. `key` is its last holder's. */
+type TracedSubject = Subject | { readonly kind: 'claim'; readonly key: Key; readonly slot: Slot };
+
 export interface Outcome {
   readonly record: StreamRecord;
-  readonly subject: Subject;
+  readonly subject: TracedSubject;
   /** By `keyId`: each row's change from first to last, those of children included. */
   readonly writes: Map<string, Write & Role>;
   /** By `keyId`. */
@@ -56,7 +60,7 @@ export class Outcomes {
   constructor(records: readonly StreamRecord[], definitions: Definitions) {
     this.list = records.map((record) => ({
       record,
-      subject: subjectOf(record, definitions),
+      subject: tracedSubjectOf(record, definitions),
       writes: new Map(),
       audit: new Map(),
       problems: new Set(),
@@ -64,7 +68,7 @@ export class Outcomes {
     }));
     for (const outcome of this.list) {
       for (const heir of heirsOfClaim(outcome.record, definitions)) this.#assign(heir.key, outcome);
-      if (outcome.subject.kind === 'ignored') continue;
+      if (outcome.subject.kind === 'ignored' || outcome.subject.kind === 'claim') continue;
       const { key } = outcome.subject;
       this.#assign(key, outcome);
       this.#byDelivery.set(deliveryId(key, outcome.record.dynamodb?.SequenceNumber ?? ''), outcome);
@@ -125,9 +129,12 @@ export class Outcomes {
   }
 }
 
-/** Whether the hook does anything with a record. */
-export function matters(record: StreamRecord, definitions: Definitions): boolean {
-  return subjectOf(record, definitions).kind !== 'ignored' || heirsOfClaim(record, definitions).length > 0;
+/** `ignored` only if the hook does nothing with the record. */
+export function tracedSubjectOf(record: StreamRecord, definitions: Definitions): TracedSubject {
+  const [heir] = heirsOfClaim(record, definitions);
+  if (!heir) return subjectOf(record, definitions);
+  const { before } = rowChange(record, heir.slot.key);
+  return { kind: 'claim', key: { ...heir.key, pk: before?.__o?.S ?? '' }, slot: heir.slot };
 }
 
 function deliveryId(main: Key, sequenceNumber: string): string {

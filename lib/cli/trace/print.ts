@@ -61,10 +61,15 @@ function heading(outcome: Outcome, paint: Paint): string {
   const { subject, record } = outcome;
   if (subject.kind === 'ignored') return paint('dim', `ignored ${whyIgnored(outcome, subject.reason)}`);
   const { at, isExpiry } = rowChange(record, subject.key);
+  const time = at ? paint('dim', `  ${showTime(at)}`) : '';
+  if (subject.kind === 'claim') {
+    const claim = `claim ${escapeText(subject.slot.name)} ${showValue(subject.slot.key.pk)} of ${nameOf(subject.key)}`;
+    return `${paint('bold', claim)} ${record.eventName === 'REMOVE' ? 'freed' : 'changed'}${time}`;
+  }
   const verbs: Record<string, string> = { INSERT: 'created', REMOVE: isExpiry ? 'expired' : 'deleted' };
   const verb =
     subject.kind === 'marker' ? 'goes on reaching its children' : (verbs[record.eventName!] ?? 'changed');
-  return `${paint('bold', nameOf(subject.key))} ${verb}${at ? paint('dim', `  ${showTime(at)}`) : ''}`;
+  return `${paint('bold', nameOf(subject.key))} ${verb}${time}`;
 }
 
 function whyIgnored({ record }: Outcome, reason: string): string {

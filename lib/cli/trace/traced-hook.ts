@@ -5,10 +5,10 @@ import { sameRow } from '../../rows/values.js';
 import { silentLogger } from '../../store/logger.js';
 import { createStreamHandler, type StreamHandler } from '../../stream/handler.js';
 import type { LoadedModels } from '../models.js';
-import { matters, Outcomes, type Outcome } from './outcome.js';
+import { Outcomes, tracedSubjectOf, type Outcome } from './outcome.js';
 import { WriteLog, type Mirror, type Write } from './write-log.js';
 
-export interface TraceOptions {
+interface TraceOptions {
   readonly redrive?: boolean;
   readonly mirror?: Mirror;
   /** For a table without a stream: the record that one of the hook's own writes would bring. */
@@ -46,11 +46,14 @@ export class TracedHook {
 
   /** One outcome for each record. A record that the hook cannot finish has a `failure`; nothing is thrown. */
   async run(records: readonly StreamRecord[]): Promise<Outcome[]> {
-    const outcomes = (this.#outcomes = new Outcomes(records, this.loaded.definitions));
+    const { definitions } = this.loaded;
+    const outcomes = (this.#outcomes = new Outcomes(records, definitions));
     this.isStuck = false;
     let deliveries = outcomes.list.map((outcome) => ({ record: outcome.record, outcome }));
     while (deliveries.length) {
-      await this.#deliver(deliveries.filter(({ record }) => matters(record, this.loaded.definitions)));
+      await this.#deliver(
+        deliveries.filter(({ record }) => tracedSubjectOf(record, definitions).kind !== 'ignored'),
+      );
       const { writes, audit } = this.#log.take();
       deliveries = writes.flatMap((write) => {
         const outcome = outcomes.addWrite(write);
