@@ -58,7 +58,7 @@ function installedPackages(bundlesPackages: boolean): Plugin {
         const found = await esbuild.resolve(path, { kind, importer, resolveDir, pluginData: true });
         const isOwn = OWN_PACKAGE.test(path);
         // Under npx, the package need not be installed beside the module.
-        const file = isOwn && found.errors.length ? createRequire(OWN_MANIFEST).resolve(path) : found.path;
+        const file = isOwn && found.errors.length ? ownFile(path) : found.path;
         const isInstalled = isOwn || (!bundlesPackages && /[\\/]node_modules[\\/]/.test(file));
         if (!isInstalled || !/\.[cm]?js$/.test(file)) return undefined;
         const isImport = kind === 'import-statement' || kind === 'dynamic-import';
@@ -66,6 +66,15 @@ function installedPackages(bundlesPackages: boolean): Plugin {
       });
     },
   };
+}
+
+/** An entry point of the package that the command runs from, or `''` if it has none of that name. */
+function ownFile(specifier: string): string {
+  try {
+    return createRequire(OWN_MANIFEST).resolve(specifier);
+  } catch {
+    return '';
+  }
 }
 
 /** Gives each bundled file its own `__dirname`, `__filename` and `import.meta`. */
@@ -90,5 +99,13 @@ function describe(error: unknown): string {
     return asError(error).message.replace(/data:text\/javascript;base64,[\w+/=]*/g, 'the module');
   }
   const { location, text } = first;
-  return location ? `${location.file}:${location.line}:${location.column + 1}: ${text}` : text;
+  const place = location ? `${location.file}:${location.line}:${location.column + 1}: ` : '';
+  return `${place}${text}${wayOut(text)}`;
+}
+
+function wayOut(buildError: string): string {
+  const name = /^Could not resolve "((@[\w.-]+\/)?\w[\w.-]*)["/]/.exec(buildError)?.[1];
+  if (!name) return '';
+  if (OWN_PACKAGE.test(name)) return '. The package has no such entry point.';
+  return `. Packages are looked for from that file's folder upwards: install ${name} there, or move the file into a project that has it.`;
 }

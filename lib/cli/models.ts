@@ -1,4 +1,5 @@
 // Loads the module that --models names.
+import { once } from 'node:events';
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { definitionsOf, internalsOf, isModel, sharedTable, type AnyModel } from '../model/internals.js';
@@ -33,7 +34,9 @@ export async function loadModels(file: string): Promise<LoadedModels> {
     const path = resolve(file);
     const stats = statSync(path, { throwIfNoEntry: false });
     if (!stats?.isFile()) throw new Error(stats ? 'it is not a file.' : 'there is no such file.');
-    const models = exportedModels(await withStdoutDiverted(() => importSource(path)));
+    const models = exportedModels(
+      await withStdoutDiverted(() => Promise.race([importSource(path), stall()])),
+    );
     if (!models.length) throw new Error('it exports no Model.');
     const definitions = definitionsOf(models);
     const table = runtimeOf(sharedTable(models));
@@ -41,6 +44,12 @@ export async function loadModels(file: string): Promise<LoadedModels> {
   } catch (error) {
     throw new UsageError(`--models ${file}: ${asError(error).message}`, { cause: error });
   }
+}
+
+/** With nothing left to wait for, Node would end the command in silence, and with exit code 0. */
+async function stall(): Promise<never> {
+  await once(process, 'beforeExit');
+  throw new Error('it awaits a promise that never settles.');
 }
 
 /** Looks inside exported lists and plain objects too, which is where a CommonJS module's exports are. */

@@ -151,6 +151,16 @@ describe('--models, outside this package', () => {
     ['export const a = 1;', 'it exports no Model.'],
     ['export const a = ;', 'models.ts:1:18: Unexpected ";"'],
     ["throw new Error('DATABASE_URL is not set');", 'DATABASE_URL is not set'],
+    ['await new Promise(() => {});', 'it awaits a promise that never settles.'],
+    [
+      "import 'rowkeeper'; import '@acme/schemas/v2';",
+      `models.ts:1:28: Could not resolve "@acme/schemas/v2". Packages are looked for from that file's folder upwards: install @acme/schemas there, or move the file into a project that has it.`,
+    ],
+    [
+      "import 'rowkeeper/kms'; import 'rowkeeper/ksm';",
+      'models.ts:1:32: Could not resolve "rowkeeper/ksm". The package has no such entry point.',
+    ],
+    ["import './gone.js';", 'models.ts:1:8: Could not resolve "./gone.js"'],
   ])('%s', async (source, message) => {
     const cwd = folderOf({ 'models.ts': source });
     const result = await run(['replay', '--models', 'models.ts'], { cwd });
