@@ -1,8 +1,9 @@
 // The command's own table and client. Those of the models' module are never used.
 import { DescribeTableCommand, DynamoDBClient, type DynamoDBClientConfig } from '@aws-sdk/client-dynamodb';
+import type { Encryption } from '../model/encryption.js';
 import type { AnyModel } from '../model/internals.js';
 import type { Model } from '../model/model.js';
-import { Table, type TableOptions } from '../model/table.js';
+import { runtimeOf, Table, type TableOptions } from '../model/table.js';
 import { localSettings } from '../testing/local-tables.js';
 import { UsageError } from './command.js';
 import type { LoadedModels } from './models.js';
@@ -30,22 +31,19 @@ export interface TableFlags {
 
 export interface Connection {
   readonly client: DynamoDBClient;
-  /** On that client, with the module's index name and encryption, and no tenant. */
+  /** On that client, with the module's index name, no encryption and no tenant. */
   readonly table: Table;
   /** What `table` was made from. */
   readonly options: TableOptions;
   /** The URL that requests go to. */
   readonly endpoint: string;
-  /** The same model on this table. Call `forTenant` on it, if there is a tenant. */
-  use(model: AnyModel): Model;
+  /** The same model on this table, by default with its own keys: models that share a table need not share those. */
+  use(model: AnyModel, encryption?: Encryption): Model;
   close(): void;
 }
 
 /** Sends no request to DynamoDB. */
-export async function connect(
-  flags: TableFlags,
-  { indexName, encryption }: LoadedModels,
-): Promise<Connection> {
+export async function connect(flags: TableFlags, { indexName }: LoadedModels): Promise<Connection> {
   const tableName = checkedName('--table', flags.table);
   const auditTableName = checkedName(
     '--audit-table',
@@ -56,14 +54,14 @@ export async function connect(
   await client.config.region().catch(() => {
     throw new UsageError('no valid AWS region is set. Pass --region NAME, or set AWS_REGION.');
   });
-  const options = { tableName, auditTableName, indexName, encryption, client };
-  const table = new Table(options);
+  const options = { tableName, auditTableName, indexName, client };
   return {
     client,
-    table,
+    table: new Table(options),
     options,
     endpoint: settings.endpoint ?? (await resolvedEndpoint(client)),
-    use: (model) => (model as Model).forTable(table),
+    use: (model, encryption = runtimeOf(model.table).options.encryption) =>
+      (model as Model).forTable(new Table({ ...options, encryption })),
     close: () => client.destroy(),
   };
 }

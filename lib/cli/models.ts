@@ -4,7 +4,6 @@ import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { definitionsOf, internalsOf, isModel, sharedTable, type AnyModel } from '../model/internals.js';
 import { runtimeOf } from '../model/table.js';
-import type { Encryption } from '../model/encryption.js';
 import { isPlainObject } from '../rows/codec.js';
 import type { Definition } from '../rows/definition.js';
 import { asError } from '../rows/errors.js';
@@ -24,9 +23,7 @@ export interface LoadedModels {
   readonly models: readonly AnyModel[];
   /** By entity name. */
   readonly definitions: ReadonlyMap<string, Definition>;
-  /** These two are all that a command keeps of the module's Table. */
   readonly indexName: string;
-  readonly encryption: Encryption | undefined;
 }
 
 export async function loadModels(file: string): Promise<LoadedModels> {
@@ -39,8 +36,7 @@ export async function loadModels(file: string): Promise<LoadedModels> {
     );
     if (!models.length) throw new Error('it exports no Model.');
     const definitions = definitionsOf(models);
-    const table = runtimeOf(sharedTable(models));
-    return { models, definitions, indexName: table.indexName(), encryption: table.options.encryption };
+    return { models, definitions, indexName: runtimeOf(sharedTable(models)).indexName() };
   } catch (error) {
     throw new UsageError(`--models ${file}: ${asError(error).message}`, { cause: error });
   }
@@ -59,11 +55,12 @@ function exportedModels(exports: object): AnyModel[] {
     if (!depth || !(Array.isArray(value) || isPlainObject(value))) return [];
     return Object.values(value).flatMap((member) => within(member, depth - 1));
   };
-  // `forTenant` gives another Model with the same definition.
+  // `forTenant` gives another Model with the same definition. The original wins, whatever the exports' names.
   const distinct = new Map<Definition, AnyModel>();
   for (const model of within({ ...exports }, 3)) {
-    const { definition } = internalsOf(model);
-    if (!distinct.has(definition)) distinct.set(definition, model);
+    const { definition, tenant } = internalsOf(model);
+    const kept = distinct.get(definition);
+    if (!kept || (internalsOf(kept).tenant && !tenant)) distinct.set(definition, model);
   }
   return [...distinct.values()];
 }

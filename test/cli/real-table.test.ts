@@ -1,11 +1,12 @@
 // The commands that reach a real table: replay --table, and history.
 import { join } from 'node:path';
+import { Model } from 'rowkeeper';
 import { kmsEncryption } from 'rowkeeper/kms';
 import { Employee, Job, Store } from '../../functions/models.js';
 import { TracedHook } from '../../lib/cli/trace/traced-hook.js';
 import { definitionsOf } from '../../lib/model/internals.js';
 import { startKms, type Kms } from '../support/kms.js';
-import { intercept, serviceError, setUp } from '../support/tables.js';
+import { intercept, serviceError, setUp, table } from '../support/tables.js';
 import { change } from './records.js';
 import { EXAMPLE, folderOf, run } from './run.js';
 
@@ -125,7 +126,7 @@ describe('redrive', () => {
 
   test('a record that fails is told from the rest, and a table that keeps failing stops the run', async () => {
     const t = await staffing();
-    const loaded = { models, definitions: definitionsOf(models), indexName: 'gsik', encryption: undefined };
+    const loaded = { models, definitions: definitionsOf(models), indexName: 'gsik' };
     const { client, tableName, auditTableName } = t;
     const hook = new TracedHook(loaded, { client, tableName, auditTableName }, { redrive: true });
     let refused = /j2/;
@@ -188,5 +189,40 @@ TIME  changed by bob
   expect(await history('employee', 'e1')).toMatchObject({
     code: 2,
     stderr: expect.stringContaining('--tenant'),
+  });
+});
+
+describe('history, whatever else the module exports', () => {
+  const options = { entity: 'note', encrypted: ['text'], audit: true };
+  const Note: Model = new Model({ table, ...options });
+
+  async function history(exports: string, ...args: string[]) {
+    const t = await setUp([Note], { encryption: kmsEncryption({ keyId: kms.keyId, client: kms.client }) });
+    await t.use(Note).forTenant('acme').create({ id: 'n1', text: 'of acme' });
+    await t.use(Note).forTenant('globex').create({ id: 'n1', text: 'of globex' });
+    await t.settle();
+    const cwd = folderOf({
+      'models.ts': `import { Model, Table } from 'rowkeeper'; import { kmsEncryption } from 'rowkeeper/kms';
+        const table = new Table({ tenant: 'acme', encryption: kmsEncryption({ keyId: '${kms.keyId}' }) });
+        const Note = new Model({ table, ...${JSON.stringify(options)} });
+        export default [${exports}];`,
+    });
+    const flags = ['--models', 'models.ts', '--audit-table', t.auditTableName, '--endpoint', t.endpoint];
+    return run(['history', 'note', 'n1', '--decrypt', ...flags, ...args], { cwd, env: kms.env });
+  }
+
+  test.each([
+    ["decrypts with the entity's own keys", "new Model({ table: new Table(), entity: 'plain' }), Note"],
+    ["defaults to the Table's tenant", "Note.forTenant('globex'), Note"],
+  ])('%s', async (_, exports) => {
+    expect(await history(exports)).toMatchObject({ code: 0, stdout: expect.stringContaining('"of acme"') });
+  });
+
+  test("does not pass a tenant's changes off as those of no tenant", async () => {
+    expect(await history("Note.forTenant('globex')", '--tenant', '')).toMatchObject({
+      code: 2,
+      stdout: '',
+      stderr: expect.stringContaining('only for the tenant "globex"'),
+    });
   });
 });

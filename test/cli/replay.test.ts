@@ -54,7 +54,7 @@ const Sign = new Model({
   references: { storeId: { model: Store, copy: { text: 'name' } } },
 });
 const models: AnyModel[] = [Region, Store, Employee, Sign];
-const loaded = { models, definitions: definitionsOf(models), indexName: 'gsik', encryption: undefined };
+const loaded = { models, definitions: definitionsOf(models), indexName: 'gsik' };
 
 async function replay(records: object[], batchSize = Infinity) {
   const target = await LocalReplay.start(loaded);

@@ -39,16 +39,16 @@ export const command = defineCommand({
         `no model is named "${entity}". The models are ${[...loaded.definitions.keys()].join(', ')}.`,
       );
     }
-    const tenant = flags.tenant ?? defaultTenant(original);
+    const tenant = tenantOf(original, flags.tenant);
 
-    const encryption = flags.decrypt ? loaded.encryption : LEAVE_ENCRYPTED;
-    const connection = await connect(flags, { ...loaded, encryption });
+    const connection = await connect(flags, loaded);
     if (!connection.options.auditTableName) {
       throw new UsageError(
         'history reads the audit table. Pass --audit-table NAME, or set AUDIT_TABLE_NAME.',
       );
     }
-    const model = tenant ? connection.use(original).forTenant(tenant) : connection.use(original);
+    const moved = connection.use(original, flags.decrypt ? undefined : LEAVE_ENCRYPTED);
+    const model = tenant ? moved.forTenant(tenant) : moved;
     const found = await readEntries(model, id, limit, flags['include-hidden']).finally(() =>
       connection.close(),
     );
@@ -74,10 +74,16 @@ const LEAVE_ENCRYPTED: Pick<Cipher, 'kind' | 'decrypt'> = {
   decrypt: (stored) => Promise.resolve(stored),
 };
 
-function defaultTenant(model: AnyModel): string | undefined {
+function tenantOf(model: AnyModel, given: string | undefined): string | undefined {
   const { options } = runtimeOf(model.table);
-  const tenant = internalsOf(model).tenant ?? options.tenant;
-  if (options.requireTenant && !tenant) {
+  const bound = internalsOf(model).tenant;
+  if (given === '' && bound) {
+    throw new UsageError(
+      `--tenant '': the module exports ${model.entity} only for the tenant "${bound}". Export it without forTenant() too.`,
+    );
+  }
+  const tenant = given ?? bound ?? options.tenant;
+  if (options.requireTenant && !tenant && given === undefined) {
     throw new UsageError('these models require a tenant. Pass --tenant NAME.');
   }
   return tenant;

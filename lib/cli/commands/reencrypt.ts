@@ -1,6 +1,4 @@
 import { reencrypt, type ReencryptReport } from '../../kms/reencrypt.js';
-import type { Model } from '../../model/model.js';
-import { runtimeOf, Table } from '../../model/table.js';
 import { defineCommand, JSON_FLAG } from '../command.js';
 import { connect, TABLE_FLAGS } from '../connect.js';
 import { loadModels, MODELS_FLAG } from '../models.js';
@@ -33,11 +31,7 @@ module gives to kmsEncryption; --endpoint and --region are for DynamoDB only.`,
     };
     const loaded = await loadModels(flags.models);
     const connection = await connect(flags, loaded);
-    // Models that share a table may each have their own keys.
-    const models = loaded.models.map((model) => {
-      const { encryption } = runtimeOf(model.table).options;
-      return (model as Model).forTable(new Table({ ...connection.options, encryption }));
-    });
+    const models = loaded.models.map((model) => connection.use(model));
     const report = await reencrypt(models, options).finally(() => {
       progress.clear();
       connection.close();
