@@ -83,7 +83,7 @@ describe('redrive', () => {
     }
   });
 
-  test('writes nothing if a table is missing or a file is bad', async () => {
+  test('writes nothing if a table is missing, the tables are swapped or a file is bad', async () => {
     const t = await staffing();
     await t.outside.put(job('j1'));
     const folder = folderOf({ 'a.json': await t.takeRecords(), 'b.json': '{' });
@@ -99,6 +99,7 @@ describe('redrive', () => {
     for (const [args, message] of [
       [good, 'Pass --audit-table NAME'],
       [[...good, '--audit-table', 'no-such-table'], 'table "no-such-table" was not found'],
+      [[...good.with(-3, t.auditTableName), '--audit-table', t.tableName], 'Swap --table and --audit-table'],
       [['replay', folder, ...t.flags], 'b.json:1:2: the text ends'],
     ] as const) {
       expect(await run([...args])).toMatchObject({

@@ -1,6 +1,7 @@
 // Replay on a real table. Only the hook writes: a record's image never becomes a main row.
 import { asError } from '../../rows/errors.js';
 import { Store } from '../../store/store.js';
+import { checkKeys } from '../../sync/table-shape.js';
 import { UsageError } from '../command.js';
 import { connect, type Connection, type TableFlags } from '../connect.js';
 import { fingerprint, type SavedRecord } from '../events/records.js';
@@ -27,8 +28,14 @@ export async function startRedrive(
 
   const audit = audited ? ` and audit table ${auditTableName}` : '';
   terminal.warn(escapeText(`Writing to table ${tableName}${audit} at ${connection.endpoint}`));
-  await checkTable(connection, tableName!);
-  if (audited) await checkTable(connection, auditTableName!);
+  const hasGsi = await checkTable(connection, tableName!);
+  const auditHasGsi = audited && (await checkTable(connection, auditTableName!));
+  // Both have the same keys, so the run would succeed, and put the audit entries where nothing reads them.
+  if (hasGsi === false && auditHasGsi) {
+    throw new UsageError(
+      `the audit table "${auditTableName}" has the GSI on gk, and the table "${tableName}" has not. Swap --table and --audit-table.`,
+    );
+  }
 
   const hook = new TracedHook(loaded, connection.options, { redrive: true });
   const sources = new Set([undefined, tableName!.split('/').at(-1)]);
@@ -57,18 +64,15 @@ function numbered(record: SavedRecord): SavedRecord {
   return withFields(record, { SequenceNumber: String(BigInt(`0x${fingerprint(record).slice(0, 32)}`)) });
 }
 
-async function checkTable({ client }: Connection, TableName: string): Promise<void> {
-  let keys;
+/** Refuses other keys than `pk` and `sk`. Returns whether an index is keyed by `gk`, if it may ask. */
+async function checkTable({ client }: Connection, TableName: string): Promise<boolean | undefined> {
   try {
-    keys = (await new Store({ client, tableName: TableName }).send('DescribeTable', { TableName })).Table
-      ?.KeySchema;
+    const { Table } = await new Store({ client, tableName: TableName }).send('DescribeTable', { TableName });
+    checkKeys(Table!);
+    return Table!.AttributeDefinitions?.some(({ AttributeName }) => AttributeName === 'gk');
   } catch (error) {
     // The hook's own permissions are enough for a redrive.
-    if (asError(error).name === 'AccessDeniedException') return;
+    if (asError(error).name === 'AccessDeniedException') return undefined;
     throw error;
-  }
-  const names = keys?.map(({ AttributeName }) => AttributeName).join(' and ');
-  if (names !== 'pk and sk') {
-    throw new UsageError(`table "${TableName}" is keyed by ${names}, not by pk and sk.`);
   }
 }
