@@ -8,7 +8,7 @@ export type ExitCode = 0 | 1 | 2;
 /** Bad usage or input. It is printed as one line, and the exit code is 2. */
 export class UsageError extends Error {}
 
-export interface Flag {
+interface Flag {
   /** What the help calls its value, such as `FILE`. A flag without one is a switch. */
   readonly value?: string;
   readonly help: string;
@@ -17,7 +17,7 @@ export interface Flag {
   readonly multiple?: true;
 }
 
-export type Flags = Readonly<Record<string, Flag>>;
+type Flags = Readonly<Record<string, Flag>>;
 
 export type FlagValues<F extends Flags> = {
   readonly [Name in keyof F]: F[Name] extends { multiple: true }
@@ -67,9 +67,14 @@ export function parseCommandLine(
   // Not strict, since its own messages speak of parseArgs and not of the command.
   const { tokens, positionals } = parseArgs({ args: [...args], options, strict: false, tokens: true });
   const given = tokens.filter((token) => token.kind === 'option');
-  if (given.some(({ rawName }) => rawName === '--help' || rawName === '-h')) return 'help';
+  if (given.some(({ rawName, index }) => rawName === '--help' || args[index] === '-h')) return 'help';
 
-  for (const { name: flag, rawName, value, inlineValue } of given) {
+  for (const { name: flag, rawName, value, inlineValue, index } of given) {
+    // parseArgs reads an id such as -hX1 as several short options.
+    if (!rawName.startsWith('--')) {
+      const hint = command.operands ? ' If that is an argument, put it last, after "--".' : '';
+      refuse(`${name} has no option ${args[index]}.${hint}`);
+    }
     const { value: placeholder } = known.get(flag) ?? refuse(`${name} has no option ${rawName}.`);
     if (!placeholder && value !== undefined) refuse(`${rawName} takes no value.`);
     if (placeholder && (value === undefined || (!inlineValue && value.startsWith('--')))) {

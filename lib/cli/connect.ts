@@ -4,13 +4,16 @@ import type { Encryption } from '../model/encryption.js';
 import type { AnyModel } from '../model/internals.js';
 import type { Model } from '../model/model.js';
 import { runtimeOf, Table, type TableOptions } from '../model/table.js';
-import { localSettings } from '../testing/local-tables.js';
+import { isHttpUrl, localSettings } from '../testing/local-tables.js';
 import { UsageError } from './command.js';
 import type { LoadedModels } from './models.js';
 
 export const ENDPOINT_FLAGS = {
-  endpoint: { value: 'URL', help: 'Another endpoint than AWS; one on this machine needs no credentials' },
-  region: { value: 'NAME', help: "Default: the AWS SDK's, from AWS_REGION or the profile" },
+  endpoint: {
+    value: 'URL',
+    help: "Use this endpoint in place of AWS's; one on this machine needs no credentials",
+  },
+  region: { value: 'NAME', help: "Default: the AWS SDK's, from $AWS_REGION or the profile" },
 } as const;
 
 export const TABLE_FLAGS = {
@@ -19,7 +22,7 @@ export const TABLE_FLAGS = {
 } as const;
 
 export const AUDIT_TABLE_FLAG = {
-  'audit-table': { value: 'NAME', help: 'The audit table. Default: AUDIT_TABLE_NAME' },
+  'audit-table': { value: 'NAME', help: 'The audit table. Default: $AUDIT_TABLE_NAME' },
 } as const;
 
 export interface TableFlags {
@@ -45,10 +48,9 @@ export interface Connection {
 /** Sends no request to DynamoDB. */
 export async function connect(flags: TableFlags, { indexName }: LoadedModels): Promise<Connection> {
   const tableName = checkedName('--table', flags.table);
-  const auditTableName = checkedName(
-    '--audit-table',
-    flags['audit-table'] ?? (process.env.AUDIT_TABLE_NAME || undefined),
-  );
+  const auditTableName =
+    checkedName('--audit-table', flags['audit-table']) ??
+    checkedName('AUDIT_TABLE_NAME', process.env.AUDIT_TABLE_NAME || undefined);
   const settings = clientSettings(flags);
   const client = new DynamoDBClient(settings);
   await client.config.region().catch(() => {
@@ -66,14 +68,16 @@ export async function connect(flags: TableFlags, { indexName }: LoadedModels): P
   };
 }
 
+const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
+
 type Settings = Pick<DynamoDBClientConfig, 'region' | 'credentials'> & { readonly endpoint?: string };
 
-/** For a DynamoDB or DynamoDB Streams client. */
-export function clientSettings(flags: TableFlags): Settings {
+function clientSettings(flags: TableFlags): Settings {
   const { env } = process;
   const endpoint = flags.endpoint ?? (env.AWS_ENDPOINT_URL_DYNAMODB || env.AWS_ENDPOINT_URL || undefined);
   if (endpoint === undefined) return { region: flags.region };
-  if (!isLoopback(endpoint)) return { endpoint, region: flags.region };
+  checkEndpoint(endpoint);
+  if (!LOOPBACK.test(new URL(endpoint).hostname)) return { endpoint, region: flags.region };
   // DynamoDB Local without -sharedDb keeps tables apart by access key and region, so those that are set count.
   const local = localSettings(endpoint);
   const hasOwnCredentials = (env.AWS_ACCESS_KEY_ID && env.AWS_SECRET_ACCESS_KEY) || env.AWS_PROFILE;
@@ -84,15 +88,13 @@ export function clientSettings(flags: TableFlags): Settings {
   };
 }
 
-function isLoopback(endpoint: string): boolean {
-  const url = URL.canParse(endpoint) ? new URL(endpoint) : undefined;
-  if (!url || !/^https?:$/.test(url.protocol)) {
+export function checkEndpoint(endpoint: string): void {
+  if (!isHttpUrl(endpoint)) {
     throw new UsageError(`the endpoint "${endpoint}" is not a URL such as http://127.0.0.1:8000.`);
   }
-  return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname);
 }
 
-export function checkedName(flag: string, name: string | undefined): string | undefined {
+function checkedName(flag: string, name: string | undefined): string | undefined {
   if (name === undefined || /^(arn:[\w:/.-]+|[\w.-]{3,255})$/.test(name)) return name;
   throw new UsageError(
     `${flag} "${name}" is not a table's name: 3 to 255 letters, digits, "_", "-" and ".".`,

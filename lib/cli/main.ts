@@ -9,7 +9,7 @@ import { escapeText, type Terminal } from './terminal.js';
 const COMMANDS = new Map([
   ['replay', 'Run the stream hook on saved events, on a throwaway table or a real one'],
   ['verify', 'Find derived rows that differ from what the main rows say'],
-  ['repair', 'Put such rows right, and backfill new indexes'],
+  ['repair', 'Put right what verify finds, and backfill new indexes'],
   ['history', "Print an entity's changes as a timeline"],
   ['dev', 'Run the tables and the hook on DynamoDB Local'],
   ['reencrypt', 'Encrypt existing values, or move them to a new key'],
@@ -21,7 +21,7 @@ Commands:
 ${columns([...COMMANDS])}
 
 "rowkeeper COMMAND --help" describes a command, and "rowkeeper --version" prints the version.
-Exit codes: 0 fine, 1 drift or failed records, 2 bad usage or input.`;
+Exit codes: 0 fine; 1 drift, or a record or request that failed; 2 bad usage or input.`;
 
 export async function main(argv: readonly string[], terminal: Terminal): Promise<ExitCode> {
   try {
@@ -29,7 +29,9 @@ export async function main(argv: readonly string[], terminal: Terminal): Promise
   } catch (thrown) {
     const error = asError(thrown);
     terminal.warn(`rowkeeper: ${escapeText(describeFailure(error))}`);
-    if (process.env.ROWKEEPER_DEBUG && error.stack) terminal.warn(error.stack);
+    if (process.env.ROWKEEPER_DEBUG && error.stack) {
+      terminal.warn(error.stack.split('\n').map(escapeText).join('\n'));
+    }
     return isUsersMistake(error) ? 2 : 1;
   }
 }

@@ -44,12 +44,29 @@ describe('usage', () => {
     ['replay functions --models m', 'functions: this folder has no .json'],
     ['replay events --models nowhere.ts', '--models nowhere.ts: there is no such file.'],
     ['history employee --models m', 'history takes an entity and an id'],
+    ['history employee -hX1 --models m', 'no option -hX1. If that is an argument, put it last, after "--".'],
+    ['history --models nowhere.ts -- employee -hX1', '--models nowhere.ts: there is no such file.'],
+    ['verify -models m', 'verify has no option -models. See'],
     ['history employee e1 --models m --limit 0', '--limit takes a whole number, 1 or more.'],
   ])('rowkeeper %s', async (line, message) => {
     const { code, stdout, stderr } = await inProcess(...line.split(' '));
     expect({ code, stdout }).toEqual({ code: 2, stdout: '' });
     expect(stderr).toMatch(/^rowkeeper: .*\n$/);
     expect(stderr).toContain(message);
+  });
+
+  test('a stack trace is escaped too', async () => {
+    const { stderr } = await run(['\x1b[2J'], { env: { ROWKEEPER_DEBUG: '1' } });
+    expect(stderr).toMatch(/\n.*"\\u001b\[2J" is not a command.*\n +at /);
+    expect(stderr).not.toContain('\x1b');
+  });
+
+  test('a bad name in AUDIT_TABLE_NAME is not blamed on a flag', async () => {
+    const args = ['verify', ...EXAMPLE, '--table', 'app', '--endpoint', process.env.DYNAMODB_ENDPOINT!];
+    expect(await run(args, { env: { AUDIT_TABLE_NAME: 'a b' } })).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(`rowkeeper: AUDIT_TABLE_NAME "a b" is not a table's name`),
+    });
   });
 });
 

@@ -49,6 +49,16 @@ test('verify exits with 1 on drift, repair mends it, and verify then exits with 
   expect(await t.run('verify')).toMatchObject({ code: 0, stdout: expect.stringContaining('No drift.') });
 });
 
+test('a table without the GSI does not end on "No drift."', async () => {
+  const t = await project();
+  const { code, stdout } = await run(
+    ['verify', '--models', 'models.ts', '--table', t.auditTableName, '--endpoint', t.endpoint],
+    { cwd: t.cwd },
+  );
+  expect(code).toBe(1);
+  expect(stdout).toMatch(/no GSI named "gsik"[^]*\nThe table's own settings are wrong[^\n]*\n$/);
+});
+
 test('a migration that is killed carries on from its checkpoint, and still lists what it left', async () => {
   const t = await project();
   for (const { id, name, email } of employees(40)) {
@@ -83,7 +93,7 @@ test.each([
   [['--segment', '5/4'], '--segment takes I/N'],
   [['--entity', 'nobody'], 'no model is named "nobody"'],
   [['--checkpoint', 'notes.txt'], 'is not a checkpoint'],
-  [['--checkpoint', 'no/such/folder'], '--checkpoint no/such/folder'],
+  [['--checkpoint', 'no/such/folder'], '--checkpoint no/such/folder: its folder does not exist.'],
 ])('repair %j exits with 2 and changes nothing', async (flags, message) => {
   const t = await project();
   await t.load(Employee, employees(1), true);

@@ -3,7 +3,6 @@ import { DynamoDBStreamsClient } from '@aws-sdk/client-dynamodb-streams';
 import { launch, type DynamoDBLocal } from '../../testing/dynamodb-local.js';
 import {
   explainRefusal,
-  isHttpUrl,
   localClient,
   localEnvironment,
   localSettings,
@@ -11,6 +10,7 @@ import {
 } from '../../testing/local-tables.js';
 import { StreamReader } from '../../testing/stream-reader.js';
 import { defineCommand, UsageError, wholeNumber, type ExitCode } from '../command.js';
+import { checkEndpoint } from '../connect.js';
 import { Feed } from '../dev/feed.js';
 import { openRecording, type Recording } from '../dev/recording.js';
 import { watchForStop } from '../dev/stop.js';
@@ -35,7 +35,7 @@ export const command = defineCommand({
     port: { value: 'N', help: `The port to start DynamoDB Local on; 0 for any. Default: ${DEFAULT_PORT}` },
     endpoint: { value: 'URL', help: 'Use a DynamoDB Local that is running, and leave the tables in it' },
     table: { value: 'NAME', help: `The table. Default: ${DEFAULT_TABLE}` },
-    'audit-table': { value: 'NAME', help: 'The audit table. Default: the name of the table, and "-audit"' },
+    'audit-table': { value: 'NAME', help: `The audit table. Default: the table's name with "-audit" added` },
     record: { value: 'FILE', help: 'Save the events in this new file, for "rowkeeper replay"' },
   },
   examples: [
@@ -48,9 +48,7 @@ export const command = defineCommand({
     if (flags.endpoint !== undefined && port !== undefined) {
       throw new UsageError('give --port or --endpoint, not both.');
     }
-    if (flags.endpoint !== undefined && !isHttpUrl(flags.endpoint)) {
-      throw new UsageError(`the endpoint "${flags.endpoint}" is not a URL such as http://127.0.0.1:8000.`);
-    }
+    if (flags.endpoint !== undefined) checkEndpoint(flags.endpoint);
     const { table: tableName = DEFAULT_TABLE, 'audit-table': auditTableName = `${tableName}-audit` } = flags;
     if (auditTableName === tableName) throw new UsageError('--audit-table must differ from --table.');
     const loaded = await loadModels(flags.models);

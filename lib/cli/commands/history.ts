@@ -14,16 +14,16 @@ const LONGEST_VALUE = 200;
 
 export const command = defineCommand({
   operands: 'ENTITY ID',
-  description: "Prints an entity's changes from the audit table, oldest first.",
+  description: "Prints an entity's changes from the audit table: oldest first, or with --json newest first.",
   flags: {
     ...MODELS_FLAG,
     ...AUDIT_TABLE_FLAG,
     tenant: { value: 'NAME', help: "Default: the tenant of the models' Table" },
     limit: { value: 'N', help: 'Only the latest N changes' },
-    decrypt: { help: 'Show encrypted values, which takes access to their KMS key' },
+    decrypt: { help: 'Show encrypted values, which needs access to their KMS key' },
     'include-hidden': { help: 'Show hidden attributes' },
     ...JSON_FLAG,
-    table: { value: 'NAME', help: 'Not read; taken so that one set of options serves every command' },
+    table: { value: 'NAME', help: 'Accepted, but not used: only the audit table is read' },
     ...ENDPOINT_FLAGS,
   },
   examples: ['rowkeeper history employee e1 --tenant acme --models models.ts --audit-table app-audit'],

@@ -16,10 +16,10 @@ export const command = defineCommand({
 
 Without --table, the events' rows go into a throwaway table in memory, and nothing leaves this machine.
 With --table it is a redrive: the hook puts that table's derived rows right and adds the audit entries.
-An event's image is never written there.
+An event's image is never written there. --audit-table, --endpoint and --region are only for a redrive.
 
-FILE is a Lambda event, a record, a list of either, JSON Lines, "aws dynamodbstreams get-records" output
-or an S3 failure object. It may be a folder of these, or "-" for standard input.`,
+Each FILE holds a Lambda event, a record, a list of either, JSON Lines, "aws dynamodbstreams get-records"
+output or an S3 failure object. It may be a folder of these, or "-" for standard input, which is the default.`,
   flags: {
     ...MODELS_FLAG,
     ...JSON_FLAG,

@@ -1,7 +1,6 @@
 import { open, rm } from 'node:fs/promises';
-import { asError } from '../../rows/errors.js';
 import type { StreamRecord } from '../../rows/stream-record.js';
-import { UsageError } from '../command.js';
+import { fileError } from '../file-error.js';
 
 /** A file of events, one a line, so that it is whole after each of them. */
 export interface Recording {
@@ -12,9 +11,7 @@ export interface Recording {
 
 export async function openRecording(path: string): Promise<Recording> {
   const explain = (error: unknown): never => {
-    const { code, message } = asError(error) as NodeJS.ErrnoException;
-    const reason = code === 'EEXIST' ? 'the file exists. Delete it, or choose another name.' : message;
-    throw new UsageError(`--record ${path}: ${reason}`, { cause: error });
+    throw fileError(`--record ${path}`, 'write', error);
   };
   const file = await open(path, 'ax').catch(explain);
   let isEmpty = true;

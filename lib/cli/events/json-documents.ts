@@ -2,18 +2,18 @@
 import { MAX_NESTING } from '../../rows/values.js';
 import { findJsonFault } from './json-fault.js';
 
-export const MAX_DOCUMENT_BYTES = 64 * 1024 * 1024;
+const MAX_DOCUMENT_BYTES = 64 * 1024 * 1024;
 // Two levels of JSON for each of DynamoDB's, and room for what wraps an image.
 const MAX_DEPTH = 4 * MAX_NESTING;
 // More than one Lambda event, which is as far as a broken line of JSON Lines can hide.
 const MAX_SEARCHED_CHARACTERS = 7 * 1024 * 1024;
 
-export interface Position {
+interface Position {
   readonly line: number;
   readonly column: number;
 }
 
-export interface JsonDocument {
+interface JsonDocument {
   readonly value: unknown;
   readonly line: number;
 }

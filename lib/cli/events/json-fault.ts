@@ -1,6 +1,6 @@
 // Finds the first fault in text that JSON.parse refused. Its own messages quote the data, and often lack a position.
 
-export interface JsonFault {
+interface JsonFault {
   readonly offset: number;
   readonly cause: string;
 }

@@ -1,10 +1,11 @@
-import { asError, describePath, type Path } from '../../rows/errors.js';
+import { describePath, type Path } from '../../rows/errors.js';
 import { UsageError } from '../command.js';
+import { fileError } from '../file-error.js';
 import { ShapeError } from './check-image.js';
 import { decodeText, EncodingError } from './decode-text.js';
 import { JsonError, JsonSplitter } from './json-documents.js';
 import { recordsIn, type SavedRecord } from './records.js';
-import { describeFileError, type Source } from './sources.js';
+import type { Source } from './sources.js';
 
 export interface Input {
   readonly record: SavedRecord;
@@ -30,7 +31,7 @@ export async function* readRecords({ name: file, open }: Source): AsyncGenerator
   } catch (error) {
     if (error instanceof ShapeError) throw inputError({ file, line: line!, path: error.path }, error.message);
     if (!(error instanceof JsonError || error instanceof EncodingError)) {
-      throw new UsageError(`${file}: ${describeFileError(asError(error))}`, { cause: error });
+      throw fileError(file, 'read', error);
     }
     const position = error instanceof JsonError ? error.position : splitter.position;
     throw new UsageError(`${file}:${position.line}:${position.column}: ${error.message}`);

@@ -22,7 +22,7 @@ export interface SavedRecord extends StreamRecord {
   };
 }
 
-export interface FoundRecord {
+interface FoundRecord {
   readonly record: SavedRecord;
   readonly path: Path;
 }

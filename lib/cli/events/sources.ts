@@ -1,8 +1,8 @@
 // The files that the command line names, folders and standard input included.
 import { createReadStream, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { asError } from '../../rows/errors.js';
 import { UsageError } from '../command.js';
+import { fileError } from '../file-error.js';
 
 export interface Source {
   readonly name: string;
@@ -32,7 +32,7 @@ export function findSources(operands: readonly string[]): { sources: Source[]; s
       }
       return files.map((file) => fileSource(file, true));
     } catch (error) {
-      throw new UsageError(`${name}: ${describeFileError(asError(error))}`, { cause: error });
+      throw fileError(name, 'read', error);
     }
   });
   return { sources, skipped };
@@ -53,9 +53,4 @@ function eventFiles(folder: string, skipped: string[]): string[] {
       skipped.push(path);
       return [];
     });
-}
-
-export function describeFileError({ code, message }: NodeJS.ErrnoException): string {
-  if (code === 'ENOENT' || code === 'ENOTDIR') return 'there is no such file or folder.';
-  return code === 'EACCES' ? 'you may not read it.' : message;
 }

@@ -10,6 +10,8 @@ import { SCAN_FLAGS, scanOptions } from './flags.js';
 import { ProgressBar } from './progress.js';
 import { findingLine, reportLines } from './report-text.js';
 
+const MAX_PRINTED = 50;
+
 export const CHECK_FLAGS = {
   ...MODELS_FLAG,
   ...TABLE_FLAGS,
@@ -17,11 +19,9 @@ export const CHECK_FLAGS = {
   entity: { value: 'NAME', multiple: true, help: 'Only this entity; may be repeated. Default: all' },
   grace: { value: 'SECONDS', help: 'How long the hook gets before a row counts as drift. Default: 3' },
   ...SCAN_FLAGS,
-  all: { help: 'Print every finding; with --json, one a line, before the report' },
+  all: { help: `Print every finding, not just ${MAX_PRINTED}; with --json, one a line before the report` },
   ...JSON_FLAG,
 } as const;
-
-const MAX_PRINTED = 50;
 
 export async function runCheck(
   name: 'verify' | 'repair',

@@ -1,13 +1,14 @@
 import { open, readFile, rename, rm, stat } from 'node:fs/promises';
-import { asError } from '../../rows/errors.js';
 import type { Checkpoint } from '../../sync/scan-options.js';
-import { UsageError } from '../command.js';
+import { fileError } from '../file-error.js';
 
 export function checkpointFile(path: string, onResume: () => void): Checkpoint {
   const draft = `${path}.rowkeeper-draft`;
-  const explain = (error: unknown): never => {
-    throw new UsageError(`--checkpoint ${path}: ${asError(error).message}`, { cause: error });
-  };
+  const explain =
+    (use: 'read' | 'write') =>
+    (error: unknown): never => {
+      throw fileError(`--checkpoint ${path}`, use, error);
+    };
 
   async function read(): Promise<string | undefined> {
     const stats = await stat(path).catch((error: NodeJS.ErrnoException) => {
@@ -34,8 +35,8 @@ export function checkpointFile(path: string, onResume: () => void): Checkpoint {
   }
 
   return {
-    read: () => read().catch(explain),
-    write: (text) => write(text).catch(explain),
-    clear: () => rm(path, { force: true }).catch(explain),
+    read: () => read().catch(explain('read')),
+    write: (text) => write(text).catch(explain('write')),
+    clear: () => rm(path, { force: true }).catch(explain('write')),
   };
 }

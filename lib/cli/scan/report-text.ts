@@ -1,13 +1,13 @@
 import { isDrift, type Finding, type Report, type SummaryLine } from '../../sync/drift/report.js';
 import { counted, escapeText, type Paint } from '../terminal.js';
+import { showEntity } from '../values.js';
 
 export function findingLine(finding: Finding, paint: Paint): string {
-  const { kind, subject, tenant, entity, id, index, repaired, message } = finding;
-  const who = `${entity} ${id}${tenant && ` (${tenant})`}`;
+  const { kind, subject, index, repaired, message } = finding;
   const what = [kind, subject, index === undefined ? [] : `"${index}"`].flat().join(' ');
   const colour = repaired ? 'green' : isDrift(finding) ? 'red' : 'yellow';
   const ending = repaired ? ', repaired' : message ? `: ${message}` : '';
-  return `${escapeText(who)}: ${paint(colour, escapeText(what))}${escapeText(ending)}`;
+  return `${showEntity(finding)}: ${paint(colour, escapeText(what))}${escapeText(ending)}`;
 }
 
 export function reportLines(name: 'verify' | 'repair', report: Report, paint: Paint): string[] {
@@ -45,6 +45,9 @@ export function reportLines(name: 'verify' | 'repair', report: Report, paint: Pa
       summary.reduce((sum, { repaired }) => sum + repaired, 0),
       paint,
     ),
+    ...(report.tableProblems.length
+      ? [paint('red', "The table's own settings are wrong: change them as said above.")]
+      : []),
   ];
 }
 
