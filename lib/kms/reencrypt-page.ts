@@ -2,14 +2,22 @@
 import { aboutEntity, type Scope } from '../model/scope.js';
 import type { Slot } from '../rows/derive.js';
 import { RowkeeperError, type ErrorCode } from '../rows/errors.js';
-import { keyId, keyOf, type Key } from '../rows/keys.js';
+import { keyId, keyOf, ownerOf, type Key } from '../rows/keys.js';
 import type { Row } from '../rows/values.js';
-import { readRows } from '../store/batch.js';
+import { readRows, type Rows } from '../store/batch.js';
 import { inParallel } from '../store/pool.js';
 import type { Store } from '../store/store.js';
 import { converge, type Target } from '../sync/converge.js';
 import { untilSettled, type Failures, type Job } from '../sync/job.js';
-import { mainKeyOf, resealed, resealUpdate, slotsToCheck, suspectSlots } from './reencrypt-row.js';
+import {
+  checkConvertible,
+  checkNothingLost,
+  mainKeyOf,
+  resealed,
+  resealUpdate,
+  slotsToCheck,
+  suspectSlots,
+} from './reencrypt-row.js';
 
 /** An item that could not be finished. */
 export interface ReencryptFailure {
@@ -33,7 +41,7 @@ export type ScopeAt = (main: Key) => Scope | undefined;
 interface Item extends Target {
   readonly scope: Scope;
   readonly dirty: Map<string, Slot>;
-  /** An item also comes up with each of its claims, but is counted and reported only with its main row. */
+  /** An item also comes up with each of its claims, but is reported only with its main row and index rows. */
   isOnPage: boolean;
 }
 
@@ -54,8 +62,9 @@ export async function reencryptPage(
   rows: readonly Row[],
 ): Promise<PageOutcome> {
   const items = itemsOf(scopeAt, rows);
-  const onPage = items.filter((item) => item.isOnPage);
-  const outcome: PageOutcome = { items: onPage.length, rewritten: 0, derivedWritten: 0, failures: [] };
+  const scanned: Rows = new Map(rows.map((row) => [keyId(keyOf(row)), row]));
+  const counted = items.filter(({ key }) => scanned.has(keyId(key)));
+  const outcome: PageOutcome = { items: counted.length, rewritten: 0, derivedWritten: 0, failures: [] };
   const duplicates = new Map<string, RowkeeperError>();
   const job: Job = {
     store,
@@ -68,7 +77,7 @@ export async function reencryptPage(
     },
   };
 
-  const unconverted = await convertMainRows(store, items, outcome);
+  const unconverted = await convertMainRows(store, items, scanned, outcome);
   const unconverged = await converge(
     job,
     items.filter((item) => !unconverted.has(item)),
@@ -98,7 +107,7 @@ function itemsOf(scopeAt: ScopeAt, rows: readonly Row[]): Item[] {
       likelyRight: true,
       isOnPage: false,
     };
-    item.isOnPage ||= isMain;
+    item.isOnPage ||= !ownerOf(row);
     markDirty(item, slots);
     items.set(keyId(key), item);
   }
@@ -112,6 +121,7 @@ function markDirty({ dirty }: Item, slots: readonly Slot[]): void {
 function convertMainRows(
   store: Store,
   items: readonly Item[],
+  scanned: Rows,
   outcome: PageOutcome,
 ): Promise<Failures<Item>> {
   return untilSettled(
@@ -126,7 +136,7 @@ function convertMainRows(
       await inParallel(active, store.concurrency, async (item) => {
         const stored = rows.get(keyId(item.key));
         try {
-          const result = stored && (await convert(store, item, stored));
+          const result = await convert(store, item, stored, scanned);
           if (result === 'refused') refused.push(item);
           if (result === 'written') outcome.rewritten++;
         } catch (error) {
@@ -140,8 +150,18 @@ function convertMainRows(
   );
 }
 
-async function convert(store: Store, item: Item, stored: Row): Promise<'current' | 'written' | 'refused'> {
-  const { scope, definition, key } = item;
+async function convert(
+  store: Store,
+  item: Item,
+  stored: Row | undefined,
+  scanned: Rows,
+): Promise<'current' | 'written' | 'refused'> {
+  const { scope, definition, key, dirty } = item;
+  if (!stored) {
+    checkNothingLost(definition, undefined, dirty.values(), scanned);
+    return 'current';
+  }
+  checkConvertible(definition, stored);
   const next = await resealed(scope, stored, store.options.signal).catch((error: unknown) => {
     // A denial may be about this item's key alone.
     throw error instanceof RowkeeperError && error.code === 'CONFIG'
@@ -149,6 +169,7 @@ async function convert(store: Store, item: Item, stored: Row): Promise<'current'
       : error;
   });
   markDirty(item, slotsToCheck(definition, stored, next));
+  checkNothingLost(definition, stored, dirty.values(), scanned);
   const update = resealUpdate(definition, stored, next);
   if (!update) return 'current';
   return (await store.write({ kind: 'update', key, ...update })).refusals ? 'refused' : 'written';

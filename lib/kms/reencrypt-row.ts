@@ -7,17 +7,48 @@ import { unchanged } from '../rows/condition.js';
 import { keySources, type Definition } from '../rows/definition.js';
 import { checkRowLimits, deriveRows, indexSlots, type Slot } from '../rows/derive.js';
 import { editsBetween } from '../rows/edits.js';
-import { claimKey, keyOf, ownerOf, parseSortKey, type Key } from '../rows/keys.js';
+import { invalid } from '../rows/errors.js';
+import { claimKey, keyId, keyOf, ownerOf, parseSortKey, type Key } from '../rows/keys.js';
 import { attributeHeldInGk, projectionOf, wholeRow } from '../rows/older.js';
 import { causeMark } from '../rows/provenance.js';
 import { fillMainKey, type GuardedEdits } from '../rows/stamp.js';
 import { assign, own, type Row, type Value } from '../rows/values.js';
+import type { Rows } from '../store/batch.js';
+import { hasNativeTenant, onlyCopies, readOlder, UNESCAPED_TENANT } from '../sync/drift/older-rows.js';
 import { parseEnvelope } from './envelope.js';
 
 const HASH_PREFIX = '__h|';
 
 export function keyIdOf(value: Value): string | undefined {
   return isEnvelope(value) ? parseEnvelope(value.B!).keyId : undefined;
+}
+
+/** Refuses an older main row that no Model could decrypt afterwards, or whose `gk` would be lost. */
+export function checkConvertible(definition: Definition, stored: Row): void {
+  if (!hasNativeTenant(keyOf(stored))) throw invalid([], UNESCAPED_TENANT);
+  const obstacle = readOlder(definition, stored)?.obstacle;
+  if (obstacle && attributeHeldInGk(stored, definition) === undefined) throw invalid([], obstacle);
+}
+
+/** Refuses to replace or delete an older index row that holds data of its own, as `repair` does. */
+export function checkNothingLost(
+  definition: Definition,
+  stored: Row | undefined,
+  slots: Iterable<Slot>,
+  scanned: Rows,
+): void {
+  const main = stored && wholeRow(stored, definition);
+  for (const { kind, name, key } of slots) {
+    const row = kind === 'index' && scanned.get(keyId(key));
+    if (!row) continue;
+    const { written, indexed } = onlyCopies(definition, name, row, main);
+    const names = [...new Set([...written, ...indexed])].sort();
+    if (!names.length) continue;
+    throw invalid(
+      [],
+      `the row of index "${name}" holds the only copy of ${names.join(', ')}. Copy what you need to the main row, delete the index row, and run this again.`,
+    );
+  }
 }
 
 /** The main row as it should be. Every value is opened, so a run with no failures proves that all of them open. */

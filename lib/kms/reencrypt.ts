@@ -2,6 +2,7 @@ import type { Cipher, FieldAddress } from '../model/encryption.js';
 import { definitionsOf, internalsOf, sharedTable, type AnyModel } from '../model/internals.js';
 import { cipherOf, type Scope } from '../model/scope.js';
 import { isTable, runtimeOf, type Table } from '../model/table.js';
+import { allKeyParts } from '../rows/definition.js';
 import { configError, RowkeeperError, unknownOption } from '../rows/errors.js';
 import { parseSortKey } from '../rows/keys.js';
 import { bytesOf } from '../rows/values.js';
@@ -131,11 +132,9 @@ function ownAddress({ tenant }: Scope): FieldAddress {
 
 /** What the run converts an entity to, so that it is not resumed towards other keys. A wrong key fails here, at once. */
 async function targetOf(scope: Scope, signal: AbortSignal | undefined): Promise<unknown> {
-  const { entity, encrypted, mainKey, indexes } = scope.definition;
+  const { entity, encrypted } = scope.definition;
   const cipher = cipherOf(scope);
-  const hashes = [mainKey, ...indexes].flatMap(({ parts }) =>
-    parts.flatMap((part) => part.hashAttribute ?? []),
-  );
+  const hashes = allKeyParts(scope.definition).flatMap((part) => part.hashAttribute ?? []);
   return [
     entity,
     [...encrypted],

@@ -160,6 +160,32 @@ describe('turning encryption on', () => {
     expect((await using().get({ id: 'e1' }))!.item).toEqual({ id: 'e1', name: 'Joe', document: MARK });
   });
 
+  const older = { pk: 'e1', sk: MAIN, __v: 'ssn', gk: `"${MARK}"`, team: 'red' };
+  const details = { pk: 'e1', sk: `${MAIN}|details`, __v: 'ssn', document: MARK, notes: 'kept here alone' };
+  test.each<[string, object[], string]>([
+    ['a row under an undeclared name', [older, details], 'only copy of document, notes'],
+    ['such a row with no main row', [details], 'only copy of document, notes'],
+    [
+      "a declared index's row",
+      [older, { pk: 'e1', sk: `${MAIN}|team`, __v: 'team', gk: '"red"', notes: 'kept here alone' }],
+      'only copy of notes',
+    ],
+    ['a gk that nothing names', [{ ...older, __v: '', document: 'other' }], 'only copy of a value'],
+    ['a tenant that is not escaped', [{ ...older, sk: '50%|employee' }], 'its tenant has a %'],
+  ])('reports and keeps the older data that it would lose: %s', async (_, stored, reason) => {
+    const { t, Plain, Employee, using } = await turningOn();
+    for (const row of stored) await t.outside.put(row);
+    const rows = await t.rows();
+    await Plain.create(person(2));
+    const report = await reencrypt([Employee], { pageSize: 1 });
+    expect((await t.rows()).filter(({ pk }) => pk.S === 'e1')).toEqual(rows);
+    expect(report.failures).toMatchObject([
+      { id: 'e1', code: 'VALIDATION', message: expect.stringContaining(reason) },
+    ]);
+    expectNoSecret(report);
+    expect((await using().get({ id: 'e2' }))!.item).toMatchObject(person(2));
+  });
+
   test('plaintext is not made authentic unless it is accepted', async () => {
     const { t, Plain, using } = await turningOn();
     await Plain.create(person(1));
