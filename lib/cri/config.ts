@@ -9,11 +9,11 @@ let globalConfig: IDynamoDBCRIGlobalConfig = {};
 export function config(options: IDynamoDBCRIGlobalConfig = {}): IDynamoDBCRIGlobalConfig {
   checkClient(options);
   globalConfig = { ...globalConfig, ...options };
-  return globalConfig;
+  return getConfig();
 }
 
 export function getConfig(): IDynamoDBCRIGlobalConfig {
-  return globalConfig;
+  return { ...globalConfig };
 }
 
 /** A model's options, over the global ones as they are now. */

@@ -7,7 +7,7 @@ import type { Store } from '../store/store.js';
 import type { Subject } from '../stream/classify.js';
 import type { StreamEvent } from '../stream/handler.js';
 import { processBatch } from '../stream/process.js';
-import { loggingObserver, noCounts } from '../stream/telemetry.js';
+import { loggingObserver, noCounts, withoutValues } from '../stream/telemetry.js';
 import { modelOfRow, type Candidate } from './classify.js';
 import { layoutOf, sortKeyOf, storeOf, withGlobals } from './config.js';
 import { definitionOf, isConverted } from './layout.js';
@@ -47,7 +47,7 @@ export async function hookDynamoDBStreams(
       now: () => new Date(),
       isLive: true,
     });
-    if (unfinished) throw unfinished.error;
+    if (unfinished) throw withoutValues(unfinished.error);
   }
 }
 

@@ -14,6 +14,7 @@ import {
   definitionOf,
   deriveIndexRows,
   indexRow,
+  isConverted,
   itemOf,
   jsonSource,
   type JsonSource,
@@ -46,15 +47,39 @@ export async function convergeIndexRows(
     (row) => (latest = deriveIndexRows(layout, written && sameRow(row, written) ? written : row)),
   );
   const dirty = new Map(indexSlots(definition, main).map((slot) => [keyId(slot.key), slot]));
-  // Live, since a writer that keeps changing the entity converges it after its own write.
+  // Not live: another writer may have finished before this call's last write lands, so no one else would check it.
   const job = {
     store,
     observer: loggingObserver(silentLogger, noCounts()),
     now: () => new Date(),
-    isLive: true,
+    isLive: false,
   };
-  throwFirst(await converge(job, [{ definition, key: main, dirty, likelyRight }]));
-  checkDerivable(latest);
+  for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
+    const target = { definition, key: main, dirty, likelyRight: likelyRight || attempt > 1 };
+    const failures = await converge(job, [target]);
+    if (!failures.size) return checkDerivable(latest);
+    const error = failures.get(target);
+    if (!keptChanging(error)) throw error;
+    await store.backOff(attempt);
+  }
+  throw new RowkeeperError(
+    'UNAVAILABLE',
+    `${layout.entity} ${main.pk} kept changing, so its index rows may be stale. Its main row is written. Pass the item to updateIndexesItems later.`,
+    { entity: layout.entity, id: main.pk },
+  );
+}
+
+/** An outage has the same code, and names no item. */
+function keptChanging(error: unknown): boolean {
+  return error instanceof RowkeeperError && error.code === 'UNAVAILABLE' && error.details.id !== undefined;
+}
+
+export function convertedError({ layout: { entity }, main }: Scope): RowkeeperError {
+  return new RowkeeperError(
+    'CONFIG',
+    `${entity} ${main.pk} is in the native format, which rowkeeper/cri does not write. Update it with the Model from "rowkeeper".`,
+    { entity, id: main.pk },
+  );
 }
 
 /** Writes the index rows that follow from `body`, whatever the main row holds. */
@@ -89,11 +114,19 @@ export async function updateIndexRow(
   const carried = ['id', index, ...(layout.indexes.get(index) ?? [])];
   for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
     const row = await store.get(key, true);
+    if (row && isConverted(row)) throw convertedError(scope);
     const before = row ?? keyRow(key);
     const item = { ...defaults, ...itemOf(layout, before), ...patch };
-    const json = await withKey(scope, index, itemSource(item));
-    const beside = Object.entries(item).filter(([name]) => !carried.includes(name));
-    const after = { ...toRow(Object.fromEntries(beside)), ...indexRow(layout, main, index, json) };
+    // The key and the attributes that stay are copied as stored, since `item` has long numbers rounded.
+    const stays = (name: string): boolean => !Object.hasOwn(patch, name);
+    const storedKey = stays(index) ? jsonSource(layout, before)(index) : undefined;
+    const given = itemSource(item);
+    const json = await withKey(scope, index, (name) => (name === index && storedKey) || given(name));
+    const beside = toRow(
+      Object.fromEntries(Object.entries(item).filter(([name]) => !carried.includes(name))),
+    );
+    for (const name of Object.keys(beside).filter(stays)) beside[name] = own(before, name) ?? beside[name]!;
+    const after = { ...beside, ...indexRow(layout, main, index, json) };
 
     const edits = editsBetween(before, after);
     const condition = row ? unchanged(row, Object.keys({ ...row, ...after })) : absent('pk');
@@ -126,9 +159,5 @@ async function withKey(
 }
 
 async function writeAll(store: Store, writes: readonly RowWrite[]): Promise<void> {
-  throwFirst(await writeRows(store, writes));
-}
-
-function throwFirst(failures: ReadonlyMap<unknown, unknown>): void {
-  for (const error of failures.values()) throw error;
+  for (const error of (await writeRows(store, writes)).values()) throw error;
 }

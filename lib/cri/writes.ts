@@ -1,9 +1,16 @@
 // `create` and `update`: of a main row, of a declared index's row, or of a row under any other name.
 import type { Edit } from '../rows/edits.js';
-import { invalid, RowkeeperError } from '../rows/errors.js';
+import { invalid } from '../rows/errors.js';
 import { indexKey, keyRow, type Key } from '../rows/keys.js';
 import { own, type Row } from '../rows/values.js';
-import { checkDerivable, convergeIndexRows, putIndexRow, updateIndexRow, type Scope } from './index-rows.js';
+import {
+  checkDerivable,
+  convergeIndexRows,
+  convertedError,
+  putIndexRow,
+  updateIndexRow,
+  type Scope,
+} from './index-rows.js';
 import { deriveIndexRows, itemOf, rowOf, touchesIndexes, UNCONVERTED } from './layout.js';
 import type { IItem } from './types.js';
 import { toRow } from './values.js';
@@ -30,7 +37,7 @@ export async function updateRow(
   patch: IItem,
   defaults: IItem,
 ): Promise<IItem> {
-  const { store, layout, main } = scope;
+  const { store, layout } = scope;
   const names = Object.keys(toRow({ ...defaults, ...patch }));
   if (names.every((name) => name === 'id')) {
     throw invalid([], 'an update needs an attribute to set, besides id.');
@@ -49,13 +56,7 @@ export async function updateRow(
   // The old `create` left a timestamp that is the gsik outside `gk`, where it would go stale.
   if (given.gk && layout.gsik !== 'id') edits.push({ kind: 'remove', path: [layout.gsik] });
   const result = await store.write({ kind: 'update', key, edits, condition: UNCONVERTED, returnRow: true });
-  if (result.refusals) {
-    throw new RowkeeperError(
-      'CONFIG',
-      `${layout.entity} ${main.pk} is in the native format, which rowkeeper/cri does not write. Update it with the Model from "rowkeeper".`,
-      { entity: layout.entity, id: main.pk },
-    );
-  }
+  if (result.refusals) throw convertedError(scope);
   if (keepsIndexes) await convergeIndexRows(scope, { likelyRight: true });
   return itemOf(layout, result.row ?? keyRow(key));
 }

@@ -159,6 +159,21 @@ test('throws on failure, and the retry finishes the work', async () => {
   expect((await t.plainRows()).slice(1)).toEqual(indexRows('acme|employee'));
 });
 
+test("the error that Lambda logs leaves out DynamoDB's quote of a value", async () => {
+  const t = await criTable();
+  await t.model().create(joe);
+  const refused = serviceError('ValidationException', { message: `Invalid value: ${joe.email}` });
+  intercept(t.client, ({ operation }, send) =>
+    operation === 'BatchWriteItem' ? Promise.reject(refused) : send(),
+  );
+  await expect(t.runHook([t.model()])).rejects.toMatchObject({
+    name: 'ValidationException',
+    message: expect.not.stringContaining(joe.email),
+    cause: refused,
+  });
+  expect(await t.rows()).toHaveLength(1);
+});
+
 test('refuses what is not a list of models, or not an event', async () => {
   await expect(hook([{} as any], [])).rejects.toMatchObject({ code: 'CONFIG' });
   await expect(hook([], undefined as any)).rejects.toMatchObject({ code: 'VALIDATION' });

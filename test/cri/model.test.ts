@@ -38,6 +38,12 @@ describe('configuration', () => {
     expect(DynamoDBCRI.getConfig().tenant).toBe('two');
   });
 
+  test('changing the options that were returned changes nothing', () => {
+    DynamoDBCRI.config({ tenant: 'acme' }).tenant = 'globex';
+    DynamoDBCRI.getConfig().tenant = 'initech';
+    expect(new DynamoDBCRI.Model(employee).createSecondaryKey()).toEqual({ sk: 'acme|employee' });
+  });
+
   test('an SDK v2 client gets an error that says what to pass', () => {
     const documentClient = oldClient(process.env.DYNAMODB_ENDPOINT!).client;
     const error = failure('CONFIG', 'new DynamoDBClient({}) from @aws-sdk/client-dynamodb');
@@ -164,6 +170,44 @@ describe('index rows', () => {
     ]);
   });
 
+  /** Lets another call change the entity, and finish, just before each of the first index writes lands. */
+  async function overtaken(times: number) {
+    const t = await criTable();
+    const model = t.model(tracked);
+    await model.create(joe);
+    let [count, isOvertaking] = [0, false];
+    intercept(t.client, async ({ operation }, send) => {
+      if (operation === 'BatchWriteItem' && !isOvertaking && count < times) {
+        isOvertaking = true;
+        await model.update({ id: 'e1', storeId: `other ${++count}` });
+        isOvertaking = false;
+      }
+      return send();
+    });
+    return { t, update: model.update({ id: 'e1', storeId: 'mine' }) };
+  }
+
+  test.each([1, 6, 7])('end right when a call is overtaken %i times', async (times) => {
+    const { t, update } = await overtaken(times);
+    await update;
+    const { storeId } = (await t.row('e1', 'acme|employee'))!;
+    expect(await t.row('e1', 'acme|employee|storeId')).toMatchObject({ gk: JSON.stringify(storeId) });
+  });
+
+  test('that never settle fail the call, which says how to mend them', async () => {
+    const { update } = await overtaken(Infinity);
+    await expect(update).rejects.toEqual(failure('UNAVAILABLE', 'updateIndexesItems'));
+  });
+
+  test("keep another writer's long numbers through an update of the row", async () => {
+    const t = await criTable();
+    const long = 2n ** 70n + 1n;
+    const row = { pk: 'e1', sk: 'acme|employee|storeId', __v: 'storeId', gk: String(long), serial: long };
+    await t.outside.put(row);
+    await t.model().update({ id: 'e1', storeName: 'Quay' }, 'storeId');
+    expect(await t.plainRows()).toEqual([{ ...row, __p: '{"storeName":"Quay"}' }]);
+  });
+
   test('are written only where they differ', async () => {
     const t = await criTable();
     const model = t.model(tracked);
@@ -234,6 +278,9 @@ test('an entity in the native format is read, and not updated', async () => {
   expect(await t.model().get({ id: 'e1' })).toEqual({ item: joe });
   expect((await t.model().query({ index: 'email' })).items).toEqual([{ id: 'e1', email: joe.email }]);
   await expect(t.model(tracked).update({ id: 'e1', name: 'Kim' })).rejects.toEqual(
+    failure('CONFIG', 'native format'),
+  );
+  await expect(t.model().update({ id: 'e1', storeName: 'Quay' }, 'storeId')).rejects.toEqual(
     failure('CONFIG', 'native format'),
   );
   await t.runHook([t.model()]);
