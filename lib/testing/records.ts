@@ -11,6 +11,7 @@ import { isData, isTimestamp, type Definition } from '../rows/definition.js';
 import { configError, invalid, unknownOption } from '../rows/errors.js';
 import { keyOf, keyRow, parseSortKey, type Key } from '../rows/keys.js';
 import { deleteMark, newToken } from '../rows/provenance.js';
+import { fillMainKey } from '../rows/stamp.js';
 import { toJsonRow } from '../rows/stream-record.js';
 import { assign, own, rowSize, type Row } from '../rows/values.js';
 import { TTL_IDENTITY } from './stream-reader.js';
@@ -102,6 +103,7 @@ async function createdRow(model: AnyModel, item: object, at: Date, actor?: strin
   for (const [name, value] of Object.entries(item)) {
     if (isTimestamp(definition, name) && value !== undefined) assign(row, name, encode(value, [name]));
   }
+  fillMainKey(definition, row);
   return row;
 }
 

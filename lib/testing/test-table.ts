@@ -39,7 +39,7 @@ export interface TestTableOptions extends Pick<
 }
 
 export interface TestTable {
-  /** Has the options of the models' own Table, apart from its names and client. */
+  /** Has the options of the first model's Table, apart from its names and client. */
   readonly table: Table;
   readonly tableName: string;
   readonly auditTableName: string;
@@ -110,7 +110,9 @@ export async function createTestTable(
   };
 
   try {
-    const table = standInFor(models[0]!.table);
+    // Models that share a table may each have their own tenant or keys.
+    const standIns = new Map(models.map((model) => [model.table, standInFor(model.table)]));
+    const table = standIns.get(models[0]!.table)!;
     const logger = options.logger ?? silentLogger;
     const handler = createStreamHandler(models, {
       table,
@@ -122,12 +124,7 @@ export async function createTestTable(
     hasTables = true;
     if (!streamArn) throw configError(`the engine at ${endpoint} has no streams. Use DynamoDB Local.`);
     const reader = new StreamReader(streams, streamArn);
-    if (redirect) {
-      endRedirect = redirectTables(
-        models.map((model) => model.table),
-        standInFor,
-      );
-    }
+    if (redirect) endRedirect = redirectTables(standIns);
 
     let closing: Promise<void> | undefined;
     return {
@@ -137,7 +134,7 @@ export async function createTestTable(
       endpoint,
       environment: localEnvironment(endpoint, names),
       client,
-      use: (model) => model.forTable(table) as typeof model,
+      use: (model) => model.forTable(standIns.get(model.table) ?? table) as typeof model,
       takeRecords: () => reader.read(),
       settle: () => settle(reader, handler),
       rows: () => scanAll(client, tableName),

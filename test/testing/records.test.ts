@@ -76,6 +76,13 @@ test('the hook audits a built event in its order, with its actors and its expiry
   expect(Object.keys(rows[1].changes.M!)).toEqual(['name']);
 });
 
+test('an item sorted by a timestamp that it brings has that in its gk', async () => {
+  const Note = new Model({ table, entity: 'note', gsik: 'createdAt' });
+  const createdAt = '2020-01-01T00:00:00.000Z';
+  const { dynamodb } = await removeRecord(Note, { id: 'n1', createdAt }, { at });
+  expect(dynamodb!.OldImage).toMatchObject({ createdAt: { S: createdAt }, gk: { S: createdAt } });
+});
+
 test('an outside change has only data, and leaves the bookkeeping as it was', async () => {
   const inserted = await insertRecord(Store, { id: 's1', name: 'Harbour' }, { outside: true });
   expect(inserted.dynamodb!.NewImage).toEqual({

@@ -81,6 +81,14 @@ test('close deletes both tables, and may be called twice', async () => {
   }
 });
 
+test('models of several Tables each keep the options of their own', async () => {
+  const Shift = new Model({ table: new Table({ tenant: 'globex' }), entity: 'shift' });
+  const t = await setUp([Job, Shift]);
+  await t.table.transact([t.use(Job).tx.create({ id: 'j1' }), t.use(Shift).tx.create({ id: 's1' })]);
+  expect(await sortKeys(t)).toEqual(['acme|job', 'globex|shift']);
+  expect(t.use(Job).table).toBe(t.table);
+});
+
 describe('redirect', () => {
   test('models, their tenants, transactions and a handler that exist already all move, and move back', async () => {
     const client = new DynamoDBClient({});
