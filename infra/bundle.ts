@@ -27,10 +27,10 @@ export type HookBundling = Pick<
 /** The bundle's module, as Lambda's handler setting names it. */
 export const BUNDLE_NAME = 'index';
 
-// What CommonJS packages in the bundle expect to find.
+// What CommonJS packages in the bundle expect to find. With `var`, since a module may declare the same names.
 const COMMONJS_GLOBALS =
   'import{createRequire as __rowkeeperRequire}from"node:module";' +
-  'const require=__rowkeeperRequire(import.meta.url),__filename=import.meta.filename,__dirname=import.meta.dirname;';
+  'var require=__rowkeeperRequire(import.meta.url),__filename=import.meta.filename,__dirname=import.meta.dirname;';
 
 export function bundledCode(
   entry: string,

@@ -384,6 +384,17 @@ describe('bundling', () => {
     expect(a.Environment.Variables.NODE_OPTIONS).toBe('--enable-source-maps');
   });
 
+  test('a module may declare its own __dirname, also where nothing is minified', () => {
+    const own = sourceFile(
+      'own.ts',
+      `const __dirname = String('mine'); export const handler = () => __dirname;`,
+    );
+    const { one, bundleOf } = synthOf({ entry: own, bundling: { minify: false } });
+    const script = `import('./index.mjs').then((m) => process.stdout.write(m.handler()))`;
+    const cwd = bundleOf(one('Lambda::Function'));
+    expect(execFileSync(process.execPath, ['-e', script], { cwd, encoding: 'utf8' })).toBe('mine');
+  });
+
   test('the KMS client stays out, even where the models encrypt', () => {
     const { one, bundleOf } = synthOf({ entry: 'functions/stream-hook.ts' });
     const code = readFileSync(join(bundleOf(one('Lambda::Function')), 'index.mjs'), 'utf8');
