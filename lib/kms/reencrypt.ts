@@ -1,9 +1,10 @@
 import type { Cipher, FieldAddress } from '../model/encryption.js';
 import { definitionsOf, internalsOf, sharedTable, type AnyModel } from '../model/internals.js';
+import { optionsMistake } from '../model/options.js';
 import { cipherOf, type Scope } from '../model/scope.js';
 import { isTable, runtimeOf, type Table } from '../model/table.js';
 import { allKeyParts } from '../rows/definition.js';
-import { configError, RowkeeperError, unknownOption } from '../rows/errors.js';
+import { configError, RowkeeperError } from '../rows/errors.js';
 import { parseSortKey } from '../rows/keys.js';
 import { bytesOf } from '../rows/values.js';
 import type { Capacity } from '../store/store.js';
@@ -79,8 +80,7 @@ function checkOptions(options: ReencryptOptions): void {
   const refuse = (message: string): never => {
     throw configError(`reencrypt: ${message}`);
   };
-  if (typeof options !== 'object' || options === null) refuse('the options must be an object.');
-  const mistake = unknownOption(options, ['table', 'entity', 'tenant', 'acceptPlaintext', ...SCAN_OPTIONS]);
+  const mistake = optionsMistake(options, ['table', 'entity', 'tenant', 'acceptPlaintext', ...SCAN_OPTIONS]);
   if (mistake) refuse(mistake);
   if (options.table !== undefined && !isTable(options.table)) refuse('table must be a Table.');
   if (options.tenant !== undefined && typeof options.tenant !== 'string') refuse('tenant must be a string.');
