@@ -10,6 +10,7 @@ import { silentLogger } from '../store/logger.js';
 import { MAX_ATTEMPTS, type Store } from '../store/store.js';
 import { loggingObserver, noCounts } from '../stream/telemetry.js';
 import { converge } from '../sync/converge.js';
+import { keptChanging } from '../sync/job.js';
 import {
   definitionOf,
   deriveIndexRows,
@@ -67,11 +68,6 @@ export async function convergeIndexRows(
     `${layout.entity} ${main.pk} kept changing, so its index rows may be stale. Its main row is written. Pass the item to updateIndexesItems later.`,
     { entity: layout.entity, id: main.pk },
   );
-}
-
-/** An outage has the same code, and names no item. */
-function keptChanging(error: unknown): boolean {
-  return error instanceof RowkeeperError && error.code === 'UNAVAILABLE' && error.details.id !== undefined;
 }
 
 export function convertedError({ layout: { entity }, main }: Scope): RowkeeperError {

@@ -3,12 +3,13 @@ import { aboutEntity, type Scope } from '../model/scope.js';
 import type { Slot } from '../rows/derive.js';
 import { RowkeeperError, type ErrorCode } from '../rows/errors.js';
 import { keyId, keyOf, ownerOf, type Key } from '../rows/keys.js';
+import { revisionOf } from '../rows/provenance.js';
 import type { Row } from '../rows/values.js';
 import { readRows, type Rows } from '../store/batch.js';
 import { inParallel } from '../store/pool.js';
 import type { Store } from '../store/store.js';
 import { converge, type Target } from '../sync/converge.js';
-import { untilSettled, type Failures, type Job } from '../sync/job.js';
+import { keptChanging, untilSettled, type Failures, type Job } from '../sync/job.js';
 import {
   checkConvertible,
   checkNothingLost,
@@ -169,7 +170,10 @@ async function convert(
       : error;
   });
   markDirty(item, slotsToCheck(definition, stored, next));
-  checkNothingLost(definition, stored, dirty.values(), scanned);
+  // The page may lack the item's index rows, as when a claim led here. A Model's write has replaced any older ones.
+  const keys = [...dirty.values()].map((slot) => slot.key);
+  const seen = revisionOf(stored) ? scanned : await readRows(store, keys);
+  checkNothingLost(definition, stored, dirty.values(), seen);
   const update = resealUpdate(definition, stored, next);
   if (!update) return 'current';
   return (await store.write({ kind: 'update', key, ...update })).refusals ? 'refused' : 'written';
@@ -181,9 +185,10 @@ function isAboutTheData(error: unknown): boolean {
 
 /** Throws what is not the item's own fault: the run stops, and can be resumed, while KMS or DynamoDB is in trouble. */
 function failuresOf({ scope, key, isOnPage }: Item, error: unknown): ReencryptFailure[] {
-  const keptChanging = error instanceof RowkeeperError && error.code === 'UNAVAILABLE' && !!error.details.id;
-  if (!keptChanging && !isAboutTheData(error)) throw error;
-  if (!keptChanging && !isOnPage) return [];
+  if (!keptChanging(error)) {
+    if (!isAboutTheData(error)) throw error;
+    if (!isOnPage) return [];
+  }
   const { code, message } = error as RowkeeperError;
   const reason = message.slice(`${code}: `.length);
   return [{ tenant: scope.tenant, entity: scope.definition.entity, id: key.pk, code, message: reason }];

@@ -35,11 +35,11 @@ export function checkNothingLost(
   definition: Definition,
   stored: Row | undefined,
   slots: Iterable<Slot>,
-  scanned: Rows,
+  seen: Rows,
 ): void {
   const main = stored && wholeRow(stored, definition);
   for (const { kind, name, key } of slots) {
-    const row = kind === 'index' && scanned.get(keyId(key));
+    const row = kind === 'index' && seen.get(keyId(key));
     if (!row) continue;
     const { written, indexed } = onlyCopies(definition, name, row, main);
     const names = [...new Set([...written, ...indexed])].sort();

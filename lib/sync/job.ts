@@ -32,6 +32,11 @@ export type Failures<T> = Map<T, unknown>;
 
 const MAX_ROUNDS = 6;
 
+/** Whether `untilSettled` gave up on an entity. An outage has the same code, and names no item. */
+export function keptChanging(error: unknown): boolean {
+  return error instanceof RowkeeperError && error.code === 'UNAVAILABLE' && error.details.id !== undefined;
+}
+
 /**
  * Repeats a round until it has nothing more to do. A round reads, writes what differs, and returns the entities
  * that it wrote for, since those must be read again.

@@ -170,15 +170,25 @@ describe('turning encryption on', () => {
       [older, { pk: 'e1', sk: `${MAIN}|team`, __v: 'team', gk: '"red"', notes: 'kept here alone' }],
       'only copy of notes',
     ],
+    [
+      'such a row, when a claim leads to its item',
+      [
+        older,
+        { pk: 'e1', sk: `${MAIN}|team`, __v: 'team', gk: '"red"', notes: 'kept here alone' },
+        { pk: MARK, sk: `%unique|${MAIN}|ssn`, __o: 'e1', __d: true },
+      ],
+      'only copy of notes',
+    ],
     ['a gk that nothing names', [{ ...older, __v: '', document: 'other' }], 'only copy of a value'],
     ['a tenant that is not escaped', [{ ...older, sk: '50%|employee' }], 'its tenant has a %'],
   ])('reports and keeps the older data that it would lose: %s', async (_, stored, reason) => {
     const { t, Plain, Employee, using } = await turningOn();
     for (const row of stored) await t.outside.put(row);
-    const rows = await t.rows();
+    const rowsOfE1 = async () => (await t.rows()).filter(({ pk }) => pk.S === 'e1');
+    const rows = await rowsOfE1();
     await Plain.create(person(2));
     const report = await reencrypt([Employee], { pageSize: 1 });
-    expect((await t.rows()).filter(({ pk }) => pk.S === 'e1')).toEqual(rows);
+    expect(await rowsOfE1()).toEqual(rows);
     expect(report.failures).toMatchObject([
       { id: 'e1', code: 'VALIDATION', message: expect.stringContaining(reason) },
     ]);
