@@ -374,6 +374,12 @@ test('tenant and entity limit what is checked and repaired', async () => {
   expect(described(await t.verify())).toEqual(['e0 missing claim email', 's1 stale main row']);
 });
 
+test('a tenant with no items gets a warning, since a misspelt one has no drift either', async () => {
+  const t = await company(1);
+  expect((await t.verify({ tenant: 'acm' })).warnings).toEqual([expect.stringContaining('"acm"')]);
+  expect((await t.verify({ tenant: 'acme' })).warnings).toEqual([]);
+});
+
 test.each([
   [{ prune: true }, '"prune" is not an option'],
   [{ entity: 'nobody' }, 'no model is named "nobody"'],

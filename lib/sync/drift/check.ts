@@ -93,6 +93,7 @@ export async function check(settings: CheckSettings): Promise<Report> {
     ok:
       !shape.tableProblems.length && summary.every((line) => !isDrift(line) || line.repaired === line.found),
     ...shape,
+    warnings: [...shape.warnings, ...emptyTenantWarning(settings, state)],
     rows: state.rows,
     entities: Object.fromEntries(state.mains),
     otherRows: state.otherRows,
@@ -102,6 +103,12 @@ export async function check(settings: CheckSettings): Promise<Report> {
     passes: scan.pass,
     capacity: scan.capacity,
   };
+}
+
+/** A misspelt tenant has no drift either. One segment of a table may well hold none of a tenant's rows. */
+function emptyTenantWarning({ tenant, segment }: CheckSettings, { mains }: State): string[] {
+  if (tenant === undefined || (segment?.total ?? 1) > 1 || mains.some(([, count]) => count)) return [];
+  return [`No item of the tenant ${JSON.stringify(tenant)} was found. Check its spelling.`];
 }
 
 /** What derived rows depend on, as text. A transform's source would differ from one bundler to the next. */
