@@ -14,8 +14,8 @@ export interface Change<Kind extends ChangeKind = ChangeKind, Operand = unknown,
   readonly '~patch'?: [Patch];
 }
 
-// A class, so that one put where a plain value belongs is refused rather than stored as a map.
-class Helper<Kind extends ChangeKind, Operand> implements Change<Kind, Operand> {
+// A class, so that one put where a plain value belongs is refused rather than stored as a map. Schemas name it.
+class PatchHelper<Kind extends ChangeKind, Operand> implements Change<Kind, Operand> {
   readonly '~change': Kind;
   readonly operand: Operand;
 
@@ -34,40 +34,40 @@ export function isChange(value: unknown): value is Change {
 export function add<
   const Operand extends number | bigint | string | ReadonlySet<unknown> | readonly unknown[],
 >(operand: Operand): Change<'add', Operand> {
-  return new Helper('add', operand);
+  return new PatchHelper('add', operand);
 }
 
 /** Removes an attribute, a field of a map, or an element of a list. */
 export function remove(): Change<'remove', undefined> {
-  return new Helper('remove', undefined);
+  return new PatchHelper('remove', undefined);
 }
 
 export function removeFromSet<const Member>(
   members: ReadonlySet<Member> | readonly Member[],
 ): Change<'removeFromSet', Iterable<Member>> {
-  return new Helper('removeFromSet', members);
+  return new PatchHelper('removeFromSet', members);
 }
 
 /** Adds elements to the end of a list. An absent attribute counts as an empty list. */
 export function append<Element>(elements: readonly Element[]): Change<'append', readonly Element[]> {
-  return new Helper('append', elements);
+  return new PatchHelper('append', elements);
 }
 
 /** Adds elements to the start of a list. An absent attribute counts as an empty list. */
 export function prepend<Element>(elements: readonly Element[]): Change<'prepend', readonly Element[]> {
-  return new Helper('prepend', elements);
+  return new PatchHelper('prepend', elements);
 }
 
 export function setIfMissing<Value>(value: Value): Change<'setIfMissing', Value> {
-  return new Helper('setIfMissing', value);
+  return new PatchHelper('setIfMissing', value);
 }
 
 /** Patches some fields of a stored map, and leaves the others. */
 export function fields<Patch = object>(patch: NoInfer<Patch>): Change<'fields', unknown, Patch> {
-  return new Helper('fields', patch);
+  return new PatchHelper('fields', patch);
 }
 
 /** Patches some elements of a stored list, by position. */
 export function elements<Patch = object>(patch: NoInfer<Patch>): Change<'elements', unknown, Patch> {
-  return new Helper('elements', patch);
+  return new PatchHelper('elements', patch);
 }

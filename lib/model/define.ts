@@ -41,8 +41,8 @@ export function define(options: Data): { definition: Definition; shape: Shape } 
   const entity = name(options.entity, 'entity');
   if (!isTable(options.table)) refuse('table must be a Table.');
   const trackDates = flag(options.trackDates, 'trackDates', true);
-  const references = defineReferences(options.references, options.table);
-  const shape = defineShape(options, trackDates, references);
+  const { references, hiddenCopies } = defineReferences(options.references, options.table);
+  const shape = defineShape(options, trackDates, references, hiddenCopies);
 
   const attribute = (value: unknown, where: string): string => knownAttribute(shape, value, where);
   const ownAttribute = (value: unknown, where: string): string => {
@@ -97,7 +97,12 @@ function checkReadAsFits(definition: Definition): void {
   }
 }
 
-function defineShape(options: Data, trackDates: boolean, references: readonly ReferenceDefinition[]): Shape {
+function defineShape(
+  options: Data,
+  trackDates: boolean,
+  references: readonly ReferenceDefinition[],
+  hiddenCopies: readonly string[],
+): Shape {
   const timestamps = trackDates ? ['createdAt', 'updatedAt'] : [];
   const managed = [...timestamps, ...references.flatMap(({ copies }) => [...copies.keys()])];
   const repeated = managed.find((copy, at) => copy === 'id' || managed.indexOf(copy) < at);
@@ -129,7 +134,9 @@ function defineShape(options: Data, trackDates: boolean, references: readonly Re
 
   const names = schema && new Set(['id', ...schema.keys(), ...managed]);
   const hidden = new Set(
-    list(options.hidden, 'hidden').map((value) => knownAttribute({ names }, value, 'hidden')),
+    [...list(options.hidden, 'hidden'), ...hiddenCopies].map((value) =>
+      knownAttribute({ names }, value, 'hidden'),
+    ),
   );
   if (hidden.has('id')) refuse('id cannot be hidden.');
   return { schema, names, hidden, managed: new Set(managed) };
@@ -148,6 +155,11 @@ function defineIndexes(indexes: unknown, shape: Shape, encrypted: ReadonlySet<st
     if (seen.has(indexName)) refuse(`two indexes are named "${indexName}".`);
     seen.add(indexName);
     const where = `index "${indexName}"`;
+    if (index.key === undefined && !isAttribute(shape, indexName)) {
+      refuse(
+        `an index is named "${indexName}", which is not in the schema. Name it after an attribute, or give it a key.`,
+      );
+    }
     const parts = defineKey(index.key ?? indexName, indexName, `the key of ${where}`, shape, encrypted);
     const projections = list(index.projections, `the projections of ${where}`).map((projection) =>
       knownAttribute(shape, projection, `a projection of ${where}`),
@@ -185,8 +197,12 @@ function defineKey(
   return parts;
 }
 
-function defineReferences(references: unknown, table: Table): ReferenceDefinition[] {
-  return Object.entries(object(references ?? {}, 'references')).map(([attribute, value]) => {
+function defineReferences(
+  option: unknown,
+  table: Table,
+): { references: ReferenceDefinition[]; hiddenCopies: string[] } {
+  const hiddenCopies: string[] = [];
+  const references = Object.entries(object(option ?? {}, 'references')).map(([attribute, value]) => {
     const where = `the reference "${attribute}"`;
     const { model, copy } = object(value, where, ['model', 'copy']);
     // It is part of an edge's sort key.
@@ -206,10 +222,12 @@ function defineReferences(references: unknown, table: Table): ReferenceDefinitio
         refuse(`"${copyName}" cannot copy updatedAt: every change of the parent would rewrite every child.`);
       }
       copies.set(copyName, original);
+      if (shape.hidden.has(original)) hiddenCopies.push(copyName);
     }
     if (!copies.size) refuse(`${where} copies nothing.`);
     return { attribute, parent, copies };
   });
+  return { references, hiddenCopies };
 }
 
 function defineReadAs(

@@ -1,5 +1,6 @@
 // Turns a whole item, as passed to create or put, into stored attributes.
 import { randomUUID } from 'node:crypto';
+import { types } from 'node:util';
 import { isPlainObject, type Data } from '../rows/codec.js';
 import { invalid } from '../rows/errors.js';
 import type { Key } from '../rows/keys.js';
@@ -12,7 +13,10 @@ import { defaultOf, validateAll } from './validate.js';
 export function checkObject(input: unknown): asserts input is Data {
   // An instance of a class will do, as long as its attributes are its own properties.
   if (!isPlainObject(input) && Object.prototype.toString.call(input) !== '[object Object]') {
-    throw invalid([], 'expected an object of attributes.');
+    throw invalid(
+      [],
+      `expected an object of attributes${types.isPromise(input) ? ', not a promise. Await it' : ''}.`,
+    );
   }
 }
 

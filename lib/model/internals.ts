@@ -6,6 +6,7 @@ import type { Definition } from '../rows/definition.js';
 import { configError } from '../rows/errors.js';
 import type { Shape } from './shape.js';
 import { runtimeOf, type Table } from './table.js';
+import { checkNoTtlClash } from './ttl-clash.js';
 
 /** A Model of any shape. */
 export interface AnyModel {
@@ -52,6 +53,7 @@ export function definitionsOf(models: readonly AnyModel[]): Map<string, Definiti
     }
   }
   checkNoCopyCycle([...definitions.values()]);
+  checkNoTtlClash(models.map(internalsOf));
   return definitions;
 }
 

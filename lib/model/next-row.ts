@@ -6,10 +6,11 @@ import { revisionOf } from '../rows/provenance.js';
 import { assign, own, sameValue, type Row } from '../rows/values.js';
 import { signature, type Intent, type Surroundings } from './write.js';
 
-/** Fills in the copies of the references that `isSet` names. */
+/** Fills in the copies of the references that `isSet` names. `entity` is the row that `next` follows. */
 export async function fillReferences(
   { scope }: Intent,
   next: Row,
+  entity: Row | undefined,
   isSet: (attribute: string) => boolean,
   { now, parentAt }: Surroundings,
 ): Promise<void> {
@@ -17,12 +18,13 @@ export async function fillReferences(
     if (!isSet(reference.attribute)) continue;
     const key = parentKey(reference, next);
     const parent = key && (await parentAt(key));
-    if (key && (!parent || isExpired(reference.parent, parent, now))) {
-      const { entity } = reference.parent;
+    // A child outlives its parent, and must still be able to be read and written back.
+    const isNew = key && key.pk !== own(entity, reference.attribute)?.S;
+    if (isNew && (!parent || isExpired(reference.parent, parent, now))) {
       throw new RowkeeperError(
         'NOT_FOUND',
-        `${reference.attribute} refers to a ${entity} that does not exist. Create it first.`,
-        { entity, id: key.pk },
+        `${reference.attribute} refers to no existing ${reference.parent.entity}. Create it first.`,
+        { entity: reference.parent.entity, id: key.pk },
       );
     }
     fillCopies(next, reference, parent);

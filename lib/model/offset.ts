@@ -33,7 +33,7 @@ export function decodeOffset(listing: string, offset: unknown, maxBytes: readonl
 export function invalidOffset(): RowkeeperError {
   return new RowkeeperError(
     'INVALID_OFFSET',
-    'the offset is damaged, or belongs to another tenant, model, index or where. Start again without it.',
+    'the offset is damaged, or belongs to another tenant, model, index or where. For the first page, leave it undefined.',
     {},
   );
 }

@@ -120,8 +120,9 @@ function checksOf(step: Step): Check[] {
     const typeOnly = kind === 'removeFromSet';
     return Array.from(operand as Iterable<unknown>, (value, member) => ({ path, value, member, typeOnly }));
   }
-  if (kind === 'remove' && typeof path.at(-1) === 'number') return [];
-  return [{ path, value: operand, typeOnly: kind === 'add' }];
+  if (kind !== 'remove') return [{ path, value: operand, typeOnly: kind === 'add' }];
+  if (typeof path.at(-1) === 'number') return [];
+  return [{ path, value: undefined, refusal: 'it is required, so it cannot be removed. Set it instead.' }];
 }
 
 /** `validated` is what the schema made of the step's checks. `undefined`: the step changes nothing. */

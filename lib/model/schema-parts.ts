@@ -7,7 +7,7 @@ import type { StandardSchema } from './standard-schema.js';
 export type Layout =
   | { readonly kind: 'object'; readonly fields: Record<string, StandardSchema>; readonly isOpen: boolean }
   | { readonly kind: 'record' | 'list' | 'set'; readonly member: StandardSchema }
-  | { readonly kind: 'scalar' };
+  | { readonly kind: 'scalar'; readonly isNumeric: boolean };
 
 /** A Zod 4 schema's `def`, or a Valibot schema. */
 type Node = Partial<
@@ -37,7 +37,9 @@ export function layoutOf(schema: StandardSchema): Layout | undefined {
       type === 'loose_object' || !!node.rest || (!!catchall && nodeOf(catchall)?.type !== 'never');
     return { kind: 'object', fields: (node.shape ?? node.entries)!, isOpen };
   }
-  return SCALARS.test(type) ? { kind: 'scalar' } : undefined;
+  return SCALARS.test(type)
+    ? { kind: 'scalar', isNumeric: type === 'number' || type === 'bigint' }
+    : undefined;
 }
 
 function nodeOf(schema: StandardSchema): Node | undefined {

@@ -16,6 +16,7 @@ export interface Scope {
 }
 
 export function mainKey(scope: Scope, id: unknown): Key {
+  if (id === undefined) throw invalid(['id'], 'it is missing. Pass an object that has one, such as { id }.');
   if (typeof id !== 'string' || !id || !isWellFormed(id)) {
     throw invalid(['id'], 'expected a string that is not empty.');
   }

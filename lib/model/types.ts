@@ -32,17 +32,17 @@ type Declared<S, Side extends 'input' | 'output'> = S extends {
 type Scalar = string | number | bigint | boolean | null | undefined | Date | Uint8Array;
 type Json = string | number | boolean | null | undefined | Json[] | { [name: string]: Json };
 
-/** A value as it comes back from the table. */
+/** A value as it comes back from the table. A Map would pass for a ReadonlySet too, so it is tested first. */
 type Stored<T> = T extends Json | Uint8Array
   ? T
   : T extends Date
     ? string
     : T extends bigint
       ? number | bigint
-      : T extends ReadonlySet<infer Member>
-        ? Set<Stored<Member>> | undefined
-        : T extends ReadonlyMap<string, infer Entry>
-          ? { [name: string]: Stored<Entry> }
+      : T extends ReadonlyMap<string, infer Entry>
+        ? { [name: string]: Stored<Entry> }
+        : T extends ReadonlySet<infer Member>
+          ? Set<Stored<Member>> | undefined
           : T extends object
             ? { -readonly [K in keyof T]: Stored<T[K]> }
             : T;
@@ -89,6 +89,20 @@ type Copies<R extends References> = {
       }[keyof R]
     | undefined;
 };
+
+type ParentHidden<Reference> = Reference extends {
+  readonly model: { readonly '~types': { hidden: infer H } };
+}
+  ? unknown extends H
+    ? never
+    : H
+  : never;
+type HiddenCopies<R extends References> = {
+  [K in keyof R]: {
+    [Name in keyof R[K]['copy']]: R[K]['copy'][Name] extends ParentHidden<R[K]> ? Name : never;
+  }[keyof R[K]['copy']];
+}[keyof R] &
+  string;
 
 type AsOf<As, K> = K extends keyof As ? As[K] : undefined;
 type Dates<Tracks, As> = Tracks extends false
@@ -165,7 +179,7 @@ export type InferredTypes<
 > = {
   attributes: Attributes<Own<S, R>, As, R, Tracks, Ttl>;
   inputs: Inputs<Own<S, R>, As, Ttl>;
-  hidden: H;
+  hidden: H | HiddenCopies<R>;
   managed: ManagedNames<R, Tracks>;
   encrypted: E;
   decimals: { [K in keyof As]: As[K] extends 'decimal' ? K : never }[keyof As];
@@ -294,23 +308,45 @@ export type PutInput<T extends ModelTypes> = Flat<
     Ignored<T>
 >;
 
-type ChangesOf<V> = V extends number | bigint
-  ? Change<'add', number | bigint>
-  : V extends Scalar
-    ? never
-    : V extends ReadonlySet<infer Member>
-      ? Change<'add', Iterable<Member> & object> | Change<'removeFromSet', Iterable<Member>>
-      : V extends readonly (infer Element)[]
-        ? | Change<'append' | 'prepend', readonly Element[]>
-          | Change<'elements', unknown, { readonly [position: number]: PatchValue<Element, true> }>
-        : Change<
-            'fields',
-            unknown,
-            {
-              readonly [K in keyof V]?:
-                PatchValue<V[K], undefined extends V[K] ? true : string extends K ? true : false> | undefined;
-            }
-          >;
+// A value's type is a union of its written and its read form. `fields` and `elements` can learn what they may be
+// given only from a single candidate, so the union's lists are merged, and so are its maps.
+type ChangesOf<V> = [V] extends [Scalar]
+  ? NumberChanges<V>
+  : | NumberChanges<V>
+    | SetChanges<Exclude<V, ReadonlyMap<unknown, unknown>>>
+    | ListChanges<Extract<V, readonly unknown[]>>
+    | MapChanges<Exclude<V, Scalar | Iterable<unknown>> | EntriesOf<V>>;
+
+type NumberChanges<V> = V extends number | bigint ? Change<'add', number | bigint> : never;
+
+type SetChanges<V> =
+  V extends ReadonlySet<infer Member>
+    ? Change<'add', Iterable<Member> & object> | Change<'removeFromSet', Iterable<Member>>
+    : never;
+
+type ListChanges<List extends readonly unknown[]> = [List] extends [never]
+  ? never
+  : | Change<'append' | 'prepend', readonly List[number][]>
+    | Change<'elements', unknown, { readonly [position: number]: PatchValue<List[number], true> }>;
+
+type EntriesOf<V> = V extends ReadonlyMap<string, infer Entry> ? Record<string, Entry> : never;
+type FieldName<Parent> = Parent extends unknown ? keyof Parent : never;
+type Field<Parent, K> = Parent extends unknown ? Parent[K & keyof Parent] : never;
+
+type MapChanges<Parent> = [Parent] extends [never]
+  ? never
+  : Change<
+      'fields',
+      unknown,
+      {
+        readonly [K in FieldName<Parent>]?:
+          | PatchValue<
+              Field<Parent, K>,
+              undefined extends Field<Parent, K> ? true : string extends K ? true : false
+            >
+          | undefined;
+      }
+    >;
 
 type PatchValue<V, CanRemove> = unknown extends V
   ? V

@@ -12,6 +12,8 @@ export interface Check {
   readonly member?: number;
   /** For a value that is not itself stored, such as an amount to add. */
   readonly typeOnly?: boolean;
+  /** What to say in place of the schema's message. */
+  readonly refusal?: string;
 }
 
 const WITHHELD =
@@ -31,7 +33,7 @@ export async function validateAll(scope: Scope, checks: readonly Check[]): Promi
       issues.push(
         scope.definition.encrypted.has(place[0] as string)
           ? { path: place, message: WITHHELD }
-          : { path: [...place, ...path], message: withoutValue(message) },
+          : { path: [...place, ...path], message: check.refusal ?? withoutValue(message) },
       );
     }
   }

@@ -22,7 +22,7 @@ export async function parseWhere(
   where: unknown,
   signal?: AbortSignal,
 ): Promise<KeyQuery> {
-  const parts = testedParts(key, where);
+  const parts = testedParts(scope, key, where);
   const partCount = parts.length;
   if (!partCount) return { range: {}, partCount };
 
@@ -69,16 +69,18 @@ export async function queryText(
     : text;
 }
 
-function testedParts(key: KeyDefinition, where: unknown): KeyPart[] {
+function testedParts({ definition }: Scope, key: KeyDefinition, where: unknown): KeyPart[] {
   if (where === undefined) return [];
   if (!isPlainObject(where)) throw invalid(['where'], 'expected an object of key parts and their values.');
   const names = key.parts.map((part) => part.attribute);
   const given = Object.keys(where);
   const stranger = given.find((name) => !names.includes(name));
   if (stranger !== undefined) {
+    const index = definition.indexes.find(({ parts }) => parts[0]!.attribute === stranger);
+    const wayOut = index ? `Pass index: "${index.name}", or test` : 'Test';
     throw invalid(
       ['where', stranger],
-      `it is not part of the key, which is ${names.join(', ')}. Test it with filter.`,
+      `it is not part of the key, which is ${names.join(', ')}. ${wayOut} it with filter.`,
     );
   }
   const skipped = names.slice(0, given.length).find((name) => !given.includes(name));

@@ -64,7 +64,7 @@ export async function preparePut(
           await storedAttributes(scope, key.pk, {}, unstored, intent.signal),
         );
       }
-      if (definition.references.length) await fillReferences(intent, after, () => true, surroundings);
+      if (definition.references.length) await fillReferences(intent, after, entity, () => true, surroundings);
       if (definition.trackDates) after.createdAt = entity?.createdAt ?? { S: now.toISOString() };
       finishRow(intent, after, stored, entity, now);
       const condition = stored ? guard(intent, stored, ['createdAt', ...unseen]) : absent('pk');

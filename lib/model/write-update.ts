@@ -52,7 +52,7 @@ export async function prepareUpdate(
             : edit,
         ),
       );
-      await fillReferences(intent, after, (attribute) => touched.includes(attribute), surroundings);
+      await fillReferences(intent, after, entity, (attribute) => touched.includes(attribute), surroundings);
       finishRow(intent, after, stored, entity, surroundings.now);
       // Even a value that is stored already is written, since an outside writer may be changing it just now.
       const written = [...new Set([...touched, ...changedNames(stored, after)])];

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { decodeAs, encode } from './codec.js';
 import { compare, type Condition } from './condition.js';
 import type {
@@ -97,7 +98,7 @@ export function deriveRows(definition: Definition, stored: Row | undefined): Der
       if (parent) {
         add({ kind: 'edge', name, key: edgeKey(parent, definition.entity, name, key.pk) }, { __o: main.pk! });
       } else if (partText(own(main, name)) !== '') {
-        throw invalid([name], `expected the id of a ${reference.parent.entity}.`);
+        throw invalid([name], `expected the id of its ${reference.parent.entity}.`);
       }
     });
   }
@@ -164,10 +165,14 @@ function transformed(
   try {
     result = transform!(decodeAs(value, definition.readAs.get(attribute)));
   } catch (cause) {
-    const error = invalid([attribute], "its key's transform threw an error.");
+    const error = invalid(
+      [attribute],
+      "its key's transform threw an error. A transform gets the value as reads return it, so a date is a string unless it has readAs.",
+    );
     // What the transform threw may quote the plaintext.
     throw definition.encrypted.has(attribute) ? error : Object.assign(error, { cause });
   }
+  if (types.isPromise(result)) throw invalid([attribute], "its key's transform cannot be async.");
   return encode(result, [attribute]);
 }
 

@@ -164,13 +164,16 @@ export class Store {
 }
 
 function unavailable(operation: Operation, cause: unknown): RowkeeperError {
-  const { name, code } = asError(cause) as Error & { code?: string };
+  const { name, code, message } = asError(cause) as Error & { code?: string };
+  // Node's message for a failed connection names the address.
+  const last = code && message.includes(code) ? message : (code ?? name);
+  const advice = code ? "Check the client's endpoint, or try again later." : 'Try again later.';
   const doubt = /^(Put|Update|Delete)|Write/.test(operation)
     ? ' If a reply was lost, it may have been applied.'
     : '';
   return new RowkeeperError(
     'UNAVAILABLE',
-    `${operation} failed ${MAX_ATTEMPTS} times, last with ${code ?? name}.${doubt} Try again later.`,
+    `${operation} failed ${MAX_ATTEMPTS} times, last with ${last}.${doubt} ${advice}`,
     {},
     { cause },
   );

@@ -21,6 +21,7 @@ function errorOf(work: () => unknown) {
 
 test.each<[string, object, RegExp]>([
   ['an unknown option', { indices: [] }, /"indices" is not an option/],
+  ['an index with no key', { indexes: [{ indexName: 'byName' }] }, /"byName".* give it a key/],
   ['no table', { table: undefined }, /table must be a Table/],
   ['no entity', { entity: undefined }, /entity must be a string/],
   ['a bar in the entity', { entity: 'a|b' }, /entity .* no \|/],
@@ -171,5 +172,31 @@ test.each<[string, () => any, RegExp]>([
   expect(errorOf(() => createStreamHandler(models()))).toMatchObject({
     code: 'CONFIG',
     message: expect.stringMatching(message),
+  });
+});
+
+describe("an attribute that is named like another model's ttl", () => {
+  const Session = new Model({ table, entity: 'session', schema: { expiresAt: z.date() }, ttl: 'expiresAt' });
+  const beside = (options: object) => () => createStreamHandler([Session, define(options)]);
+
+  test.each<[string, object]>([
+    ['a number', { schema: { expiresAt: z.number().optional() } }],
+    ["Valibot's bigint", { schema: { expiresAt: v.bigint() } }],
+    ['a decimal', { readAs: { expiresAt: 'decimal' } }],
+    ['a copy', reference({ expiresAt: 'expiresAt' }, Session)],
+  ])('is refused as %s, since DynamoDB would delete the item', (_, options) => {
+    expect(errorOf(beside(options))).toMatchObject({
+      code: 'CONFIG',
+      message: expect.stringMatching(/session expires by "expiresAt".* delete each employee/),
+    });
+  });
+
+  test.each<[string, object]>([
+    ['a string', {}],
+    ['a date made from a number', { schema: { expiresAt: z.coerce.date() } }],
+    ['a ciphertext', { schema: { expiresAt: z.number() }, encrypted: ['expiresAt'] }],
+    ['its own ttl', { schema: { expiresAt: z.number() }, ttl: 'expiresAt' }],
+  ])('is accepted as %s', (_, options) => {
+    expect(beside(options)).not.toThrow();
   });
 });

@@ -279,3 +279,29 @@ describe('an item that was just read can be passed back, and nothing stored chan
     expect((await data()).a).toEqual({ N: '1.12345678901234568001' });
   });
 });
+
+test("a newcomer's slips get a message that says the way out, and write nothing", async () => {
+  const { t, things, data } = await untyped({
+    schema: { name: z.string(), email: z.string().optional(), code: z.string().optional() },
+    indexes: [
+      { indexName: 'byEmail', key: 'email' },
+      { indexName: 'code', key: [{ attribute: 'code', transform: (code: string) => Promise.resolve(code) }] },
+    ],
+  });
+  await things.create({ id: 'a', name: 'Ann' });
+  const before = await data();
+  const slips: [() => Promise<unknown>, RegExp][] = [
+    [() => things.get('a' as never), /id: it is missing.*\{ id \}/],
+    [() => things.put(things.get({ id: 'a' }) as never), /not a promise\. Await it/],
+    [() => things.update({ id: 'a', name: remove() }), /name: it is required, so it cannot be removed/],
+    [() => things.update({ id: 'a', code: 'x' }), /code: its key's transform cannot be async/],
+    [() => things.query({ where: { email: 'x' } } as never), /Pass index: "byEmail"/],
+  ];
+  for (const [slip, message] of slips) {
+    expect(await failure(slip())).toMatchObject({
+      code: 'VALIDATION',
+      message: expect.stringMatching(message),
+    });
+  }
+  expect([await data(), (await t.rows()).length]).toEqual([before, 1]);
+});

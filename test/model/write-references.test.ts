@@ -60,6 +60,49 @@ test("a parent that is missing, expired or another tenant's is NOT_FOUND, and is
   expect([await t.row('c', 'acme|clerk'), await t.row('d', 'acme|clerk')]).toEqual([before, undefined]);
 });
 
+test.each(['put', 'update'] as const)(
+  'a child whose parent is gone can be passed back to %s',
+  async (write) => {
+    const { t, stores, clerks, edges } = await withStores();
+    const { item } = await clerks.create({ id: 'c', storeId: 's1' });
+    await stores.delete({ id: 's1' });
+    await clerks[write]({ ...item, note: 'closed' });
+    const row = await t.row('c', 'acme|clerk');
+    expect(row).toMatchObject({ storeId: 's1', note: 'closed' });
+    expect(row).not.toHaveProperty('storeName');
+    expect(await edges()).toMatchObject([{ pk: 's1', __o: 'c' }]);
+  },
+);
+
+test('a copy of a hidden attribute is stored, and hidden too, down a chain', async () => {
+  const Org = new Model({ table, entity: 'org', hidden: ['apiKey'] });
+  const Team = new Model({
+    table,
+    entity: 'team',
+    references: { orgId: { model: Org, copy: { orgKey: 'apiKey', orgName: 'name' } } },
+  });
+  const Member = new Model({
+    table,
+    entity: 'member',
+    audit: true,
+    references: { teamId: { model: Team, copy: { key: 'orgKey', orgName: 'orgName' } } },
+  });
+  const t = await setUp([Org, Team, Member]);
+  const members = t.use(Member);
+  await t.use(Org).create({ id: 'o', name: 'Initech', apiKey: 'secret' });
+  const team = await t.use(Team).create({ id: 't', orgId: 'o' });
+  const created = await members.create({ id: 'm', teamId: 't' });
+  await members.put(created.item);
+  await t.settle();
+  const shown = [team, created, await members.query(), await members.history({ id: 'm' })];
+  for (const text of shown.map((result) => JSON.stringify(result))) {
+    expect(text).toContain('Initech');
+    expect(text).not.toContain('secret');
+  }
+  expect(await t.row('m', 'acme|member')).toMatchObject({ key: 'secret' });
+  expect((await members.get({ id: 'm' }, { includeHidden: true }))!.item.key).toBe('secret');
+});
+
 test('a child sees its parent as their transaction leaves it, in either order', async () => {
   const { t, stores, clerks, copy } = await withStores();
   const [clerk] = await t.table.transact([

@@ -63,6 +63,11 @@ test('retries back off further each time, and end in UNAVAILABLE with the cause'
   expect((await failure(store.write(...deletes))).message).toContain('may have been applied');
 });
 
+test('a connection that keeps failing is named by its address', async () => {
+  dynamo.rejects(Object.assign(new Error('connect ECONNREFUSED 127.0.0.1:1'), { code: 'ECONNREFUSED' }));
+  expect((await failure(store.get(key, true))).message).toContain('ECONNREFUSED 127.0.0.1:1');
+});
+
 test('other errors are not retried, and a missing table is CONFIG', async () => {
   const denied = serviceError('AccessDeniedException');
   dynamo.on(GetItemCommand).rejectsOnce(denied).rejectsOnce(serviceError('ResourceNotFoundException'));
