@@ -49,6 +49,21 @@ test('verify exits with 1 on drift, repair mends it, and verify then exits with 
   expect(await t.run('verify')).toMatchObject({ code: 0, stdout: expect.stringContaining('No drift.') });
 });
 
+test('verify advises repair only while there is something that it can mend', async () => {
+  const t = await project();
+  await t.load(
+    Employee,
+    ['a', 'b'].map((id) => ({ id, name: id, email: 'same@x.io' })),
+    true,
+  );
+  expect((await t.run('verify')).stdout).toContain('Run "rowkeeper repair".');
+  await t.run('repair');
+  expect(await t.run('verify')).toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/duplicate claim[^]*Repair cannot mend these/),
+  });
+});
+
 test('a table without the GSI does not end on "No drift."', async () => {
   const t = await project();
   const { code, stdout } = await run(

@@ -1,4 +1,10 @@
-import { isDrift, type Finding, type Report, type SummaryLine } from '../../sync/drift/report.js';
+import {
+  isDrift,
+  type Finding,
+  type FindingKind,
+  type Report,
+  type SummaryLine,
+} from '../../sync/drift/report.js';
 import { counted, escapeText, type Paint } from '../terminal.js';
 import { showEntity } from '../values.js';
 
@@ -42,6 +48,7 @@ export function reportLines(name: 'verify' | 'repair', report: Report, paint: Pa
     verdict(
       name,
       left(isDrift),
+      left(({ kind }) => MENDABLE.includes(kind)) > 0,
       summary.reduce((sum, { repaired }) => sum + repaired, 0),
       paint,
     ),
@@ -51,14 +58,25 @@ export function reportLines(name: 'verify' | 'repair', report: Report, paint: Pa
   ];
 }
 
-function verdict(name: 'verify' | 'repair', left: number, repaired: number, paint: Paint): string {
+const MENDABLE: readonly FindingKind[] = ['missing', 'stale', 'orphaned', 'stuck'];
+
+function verdict(
+  name: 'verify' | 'repair',
+  left: number,
+  isMendable: boolean,
+  repaired: number,
+  paint: Paint,
+): string {
   if (!left) {
     return paint(
       'green',
       repaired ? `Repaired ${repaired.toLocaleString('en')}. No drift is left.` : 'No drift.',
     );
   }
-  if (name === 'verify') return paint('red', `Drift: ${counted(left, 'finding')}. Run "rowkeeper repair".`);
+  if (name === 'verify') {
+    const advice = isMendable ? 'Run "rowkeeper repair".' : 'Repair cannot mend these: each says what to do.';
+    return paint('red', `Drift: ${counted(left, 'finding')}. ${advice}`);
+  }
   return paint(
     'red',
     `Repaired ${repaired.toLocaleString('en')}. Left: ${counted(left, 'finding')}, listed above.`,
