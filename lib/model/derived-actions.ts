@@ -6,6 +6,7 @@ import {
   expiredBy,
   indexSlots,
   isExpired,
+  plaintextSlots,
   type Problem,
   type Slot,
 } from '../rows/derive.js';
@@ -51,7 +52,7 @@ export function derivedSteps(
   const changed =
     stored && !stored.__r
       ? [...indexSlots(definition, write.key), ...old.rows.values(), ...current.rows.values()]
-      : differingSlots(old, current);
+      : [...differingSlots(old, current), ...plaintextSlots(definition, stored, after)];
   const expiryOf = (row: Row | undefined): number => Number(own(row, definition.ttl ?? '')?.N ?? Infinity);
   for (const slot of changed) {
     if (definition.trackIndexes || slot.kind === 'claim') slots.set(keyId(slot.key), slot);

@@ -6,7 +6,7 @@ import type { StandardSchema } from './standard-schema.js';
 
 export type Layout =
   | { readonly kind: 'object'; readonly fields: Record<string, StandardSchema>; readonly isOpen: boolean }
-  | { readonly kind: 'record' | 'list' | 'set'; readonly member: StandardSchema }
+  | { readonly kind: 'record' | 'map' | 'list' | 'set'; readonly member: StandardSchema }
   | { readonly kind: 'scalar'; readonly isNumeric: boolean };
 
 /** A Zod 4 schema's `def`, or a Valibot schema. */
@@ -31,7 +31,9 @@ export function layoutOf(schema: StandardSchema): Layout | undefined {
   if (wrapped) return layoutOf(wrapped);
   const { type, catchall } = node;
   if (type === 'array') return { kind: 'list', member: (node.element ?? node.item)! };
-  if (type === 'set' || type === 'record') return { kind: type, member: (node.valueType ?? node.value)! };
+  if (type === 'set' || type === 'record' || type === 'map') {
+    return { kind: type, member: (node.valueType ?? node.value)! };
+  }
   if (type.includes('object')) {
     const isOpen =
       type === 'loose_object' || !!node.rest || (!!catchall && nodeOf(catchall)?.type !== 'never');
@@ -71,7 +73,9 @@ function childOf(layout: Layout | undefined, path: Path, depth: number): Standar
     throw invalid(path.slice(0, depth), 'its schema is not that of a list.');
   }
   // Only the record itself can judge a key, or its removal.
-  if (layout.kind === 'record') return depth < path.length - 1 ? layout.member : undefined;
+  if (layout.kind === 'record' || layout.kind === 'map') {
+    return depth < path.length - 1 ? layout.member : undefined;
+  }
   if (layout.kind !== 'object') throw invalid(path.slice(0, depth), 'its schema is not that of a map.');
   const field = own(layout.fields, step);
   if (field || layout.isOpen) return field;

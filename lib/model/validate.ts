@@ -1,6 +1,6 @@
-import { validationError, type Path, type ValidationIssue } from '../rows/errors.js';
+import { invalid, validationError, type Path, type ValidationIssue } from '../rows/errors.js';
 import { childAt, retryAsWritten, type Verdict } from './as-written.js';
-import { schemaAt } from './schema-parts.js';
+import { layoutOf, schemaAt } from './schema-parts.js';
 import type { Scope } from './scope.js';
 import type { SchemaIssue, SchemaResult, StandardSchema } from './standard-schema.js';
 
@@ -24,14 +24,21 @@ export async function validateAll(scope: Scope, checks: readonly Check[]): Promi
   const outputs: unknown[] = [];
   const issues: ValidationIssue[] = [];
   for (const check of checks) {
-    const pending = verdictOn(scope, check);
-    // Most schemas answer at once, and awaiting each would cost more than validating it.
-    const verdict = 'then' in pending ? await pending : pending;
+    const isSecret = scope.definition.encrypted.has(check.path[0] as string);
+    let verdict: Verdict;
+    try {
+      const pending = verdictOn(scope, check);
+      // Most schemas answer at once, and awaiting each would cost more than validating it.
+      verdict = 'then' in pending ? await pending : pending;
+    } catch (error) {
+      // What a refinement or a transform throws may quote the value.
+      throw isSecret ? invalid(check.path, WITHHELD) : error;
+    }
     outputs.push(verdict.output);
     const place = check.member === undefined ? check.path : [...check.path, check.member];
     for (const { path, message } of verdict.issues) {
       issues.push(
-        scope.definition.encrypted.has(place[0] as string)
+        isSecret
           ? { path: place, message: WITHHELD }
           : { path: [...place, ...path], message: check.refusal ?? withoutValue(message) },
       );
@@ -84,7 +91,8 @@ function validatePart(
     if (child === undefined) return {};
     return typeof step === 'number' ? Object.assign([], { [step]: child }) : { [step]: child };
   }, part);
-  return schema['~standard'].validate(whole);
+  const isMap = rest.length > 0 && layoutOf(schema)?.kind === 'map';
+  return schema['~standard'].validate(isMap ? new Map(Object.entries(whole as object)) : whole);
 }
 
 /** The issues about the part at `rest`, with their paths from there. */

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { isEnvelope } from './audit-entry.js';
 import { decodeAs, encode } from './codec.js';
 import { compare, type Condition } from './condition.js';
 import type {
@@ -26,6 +27,7 @@ import { wholeRow } from './older.js';
 import { joinParts, NO_KEY, partText } from './sort-key.js';
 import {
   assign,
+  changedNames,
   MAX_ITEM_BYTES,
   MAX_NESTING,
   nestingOf,
@@ -109,6 +111,27 @@ export function deriveRows(definition: Definition, stored: Row | undefined): Der
 export function differingSlots(before: Derived, after: Derived): DerivedRow[] {
   const slots = [...after.rows].filter(([id, { row }]) => !sameRow(row, before.rows.get(id)?.row));
   return [...slots, ...[...before.rows].filter(([id]) => !after.rows.has(id))].map(([, slot]) => slot);
+}
+
+/**
+ * The index rows that a change outdates, though none can be derived from `before`: it holds plaintext from before
+ * their key was encrypted, and the rows made then are still there.
+ */
+export function plaintextSlots(
+  definition: Definition,
+  before: Row | undefined,
+  after: Row | undefined,
+): Slot[] {
+  if (!before || !definition.encrypted.size) return [];
+  const isPlaintext = ({ attribute, hashAttribute }: KeyPart): boolean => {
+    const value = hashAttribute && own(before, attribute);
+    return !!value && !isEnvelope(value);
+  };
+  const changed = changedNames(before, after);
+  const indexes = definition.indexes.filter(
+    ({ parts, projected }) => parts.some(isPlaintext) && projected.some((name) => changed.includes(name)),
+  );
+  return indexSlots({ ...definition, indexes }, keyOf(before));
 }
 
 /** The place of each index row, whether or not one belongs there. */

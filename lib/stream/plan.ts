@@ -6,6 +6,7 @@ import {
   differingSlots,
   indexSlots,
   mainSortValue,
+  plaintextSlots,
   type Problem,
   type Slot,
 } from '../rows/derive.js';
@@ -136,16 +137,18 @@ function markDirty(
     before &&
     attributeHeldInGk(before, definition) !== undefined &&
     (!after || attributeHeldInGk(after, definition) === undefined);
+  const writerKeptThem =
+    definition.trackIndexes && (!after || !!definition.foreignLayout || isModelWrite(before, after));
+  // A service from before the encryption keeps its plaintext rows right, and still queries them.
+  const outdated = writerKeptThem && after ? [] : plaintextSlots(definition, before, after);
   const slots: Slot[] =
     isComplete && !leftOlderFormat
-      ? differingSlots(old, current)
+      ? [...differingSlots(old, current), ...outdated]
       : [...indexSlots(definition, key), ...old.rows.values(), ...current.rows.values()];
   for (const { kind, name, key: slotKey } of slots) {
     work.dirty.set(keyId(slotKey), { kind, name, key: slotKey });
   }
 
-  const writerKeptThem =
-    definition.trackIndexes && (!after || !!definition.foreignLayout || isModelWrite(before, after));
   // With no change of data, this is mostly the record of the hook's own stamp.
   if (slots.length && (writerKeptThem || !data)) work.likelyRight = true;
   // A rename may pass while an edge is missing, if only through a stale write that converge then corrects.

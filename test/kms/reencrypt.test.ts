@@ -1,5 +1,6 @@
-import { Model, type AnyModel } from 'rowkeeper';
+import { Model, remove, type AnyModel } from 'rowkeeper';
 import { reencrypt, type KmsEncryptionOptions } from 'rowkeeper/kms';
+import * as v from 'valibot';
 import { parseEnvelope } from '../../lib/kms/envelope.js';
 import { kmsError } from '../support/kms.js';
 import { intercept, requestsOf, serviceError, setUp, table } from '../support/tables.js';
@@ -194,6 +195,50 @@ describe('turning encryption on', () => {
     ]);
     expectNoSecret(report);
     expect((await using().get({ id: 'e2' }))!.item).toMatchObject(person(2));
+  });
+
+  test.each([
+    ['the Model', true],
+    ['the hook', false],
+  ])(
+    'until then, %s takes deleted and changed items out of an index on the secret',
+    async (_, trackIndexes) => {
+      const options = { trackIndexes, indexes: [{ indexName: 'ssn', projections: ['team'] }] };
+      const { t, Plain, Employee } = await turningOn(options, { ...options, trackIndexes: true });
+      await Plain.putMany(people(4));
+      await t.takeRecords();
+      await Employee.delete({ id: 'e0' });
+      await Employee.update({ id: 'e1', ssn: remove() });
+      await Employee.update({ id: 'e2', team: 'blue' });
+      await Employee.update({ id: 'e3', note: 'not projected' });
+      if (!trackIndexes) await t.settle();
+      expect((await t.plainRows()).filter(({ sk }) => sk === `${MAIN}|ssn`)).toMatchObject([{ pk: 'e3' }]);
+
+      await reencrypt([Employee]);
+      const { items } = await Employee.query({ index: 'ssn' });
+      expect(items.map(({ id, team }) => `${id} ${team}`).sort()).toEqual(['e2 blue', 'e3 red']);
+    },
+  );
+
+  test("until then, the hook leaves an old service's index rows to it", async () => {
+    const options = { indexes: [{ indexName: 'ssn', projections: ['team'] }] };
+    const { t, Plain } = await turningOn(options, options);
+    await Plain.create(person(1));
+    await Plain.update({ id: 'e1', team: 'blue' });
+    await t.settle();
+    expect((await Plain.query({ index: 'ssn' })).items).toMatchObject([{ id: 'e1', team: 'blue' }]);
+  });
+
+  test('a schema that throws on a secret does not quote it', async () => {
+    const throws = (text: string) => BigInt(text) > 0n;
+    const schema = { ssn: v.pipe(v.string(), v.check(throws)), document: v.any(), team: v.string() };
+    const { t, Employee } = await turningOn({ schema });
+    for (const write of ['create', 'update'] as const) {
+      const error = await failureOf(Employee[write](person(1)));
+      expect(error).toMatchObject({ code: 'VALIDATION', details: { path: ['ssn'] } });
+      expectNoSecret(error);
+    }
+    expect(await t.rows()).toEqual([]);
   });
 
   test('plaintext is not made authentic unless it is accepted', async () => {
