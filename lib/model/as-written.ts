@@ -20,7 +20,7 @@ export interface Verdict {
 const ISO_DATE = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 const MAX_ROUNDS = 6;
 
-/** The verdict on the first form of the value that passes, or else the `refusal` of the value as it was given. */
+/** The verdict on the first form of the value that passes, or else the refusal with the fewest issues. */
 export async function retryAsWritten(
   value: unknown,
   reading: Reading | undefined,
@@ -28,7 +28,7 @@ export async function retryAsWritten(
   judge: (candidate: unknown) => Promise<Verdict>,
 ): Promise<Verdict> {
   const untried = new Map<string, unknown[]>();
-  let [candidate, verdict] = [value, refusal];
+  let [candidate, verdict, nearest] = [value, refusal, refusal];
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const before = candidate;
     for (const [place, path] of new Map(verdict.issues.map(({ path }) => [JSON.stringify(path), path]))) {
@@ -40,12 +40,13 @@ export async function retryAsWritten(
     }
     if (candidate === before) break;
     verdict = await judge(candidate);
+    if (verdict.issues.length < nearest.issues.length) nearest = verdict;
     if (verdict.issues.length) continue;
     // A number stood in for these digits, and must not replace them.
     const isRounded = typeof candidate === 'number' && !types.isDate(value) && verdict.output === candidate;
     return isRounded ? { output: value, issues: [] } : verdict;
   }
-  return refusal;
+  return nearest;
 }
 
 function formsOf(value: unknown, reading: Reading | undefined): unknown[] {
@@ -59,7 +60,7 @@ function formsOf(value: unknown, reading: Reading | undefined): unknown[] {
   if (types.isSet(value) && readAs === 'set') {
     return [[...value], value.size ? revived(value, scalarForm) : undefined];
   }
-  if (types.isUint8Array(value)) return [Buffer.from(value)];
+  if (types.isUint8Array(value)) return [Buffer.from(value), new Uint8Array(value).buffer];
   // A union or a set is refused as a whole, with no word on which of its values is at fault.
   const forms = [revived(value, dateForm), revived(value, scalarForm)].filter((form) => form !== value);
   return isPlainObject(value) ? [...forms, new Map(Object.entries(value))] : forms;

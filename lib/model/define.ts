@@ -119,9 +119,7 @@ function defineShape(
       refuse(`"${attribute}" is set by the library. Leave it out of the schema, or set trackDates: false.`);
     }
     if (!isStandardSchema(schema)) {
-      refuse(
-        `the schema of "${attribute}" is not a Standard Schema, such as one from Zod, Valibot or ArkType.`,
-      );
+      refuse(`the schema of "${attribute}" is not a Standard Schema, such as one from Zod or Valibot.`);
     }
   }
   const schema = entries && new Map(entries as [string, StandardSchema][]);

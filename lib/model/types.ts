@@ -33,19 +33,24 @@ type Scalar = string | number | bigint | boolean | null | undefined | Date | Uin
 type Json = string | number | boolean | null | undefined | Json[] | { [name: string]: Json };
 
 /** A value as it comes back from the table. A Map would pass for a ReadonlySet too, so it is tested first. */
-type Stored<T> = T extends Json | Uint8Array
+type Stored<T> = T extends Json
   ? T
-  : T extends Date
-    ? string
-    : T extends bigint
-      ? number | bigint
-      : T extends ReadonlyMap<string, infer Entry>
-        ? { [name: string]: Stored<Entry> }
-        : T extends ReadonlySet<infer Member>
-          ? Set<Stored<Member>> | undefined
-          : T extends object
-            ? { -readonly [K in keyof T]: Stored<T[K]> }
-            : T;
+  : T extends Uint8Array | ArrayBuffer
+    ? StoredBinary<T>
+    : T extends Date
+      ? string
+      : T extends bigint
+        ? number | bigint
+        : T extends ReadonlyMap<string, infer Entry>
+          ? { [name: string]: Stored<Entry> }
+          : T extends ReadonlySet<infer Member>
+            ? Set<Stored<Member>> | undefined
+            : T extends object
+              ? { -readonly [K in keyof T]: Stored<T[K]> }
+              : T;
+
+/** A Buffer comes back without its own methods. */
+type StoredBinary<T> = T extends { readUInt8: unknown } | ArrayBuffer ? Uint8Array : T;
 
 type Absent<T> = Extract<T, null | undefined>;
 type MemberOf<T> = T extends Iterable<infer Member> ? Member : never;
@@ -397,7 +402,7 @@ export interface Test<V> extends RangeTest<Operand<V>> {
   readonly ne?: Operand<V>;
   readonly in?: readonly Operand<V>[];
   /** A substring, or a member of a list or set. */
-  readonly contains?: V extends string ? string : MemberOf<V>;
+  readonly contains?: V extends string ? string : Operand<MemberOf<V>>;
   readonly exists?: boolean;
   /** Tests inside a map. */
   readonly fields?: V extends Scalar | Iterable<unknown>

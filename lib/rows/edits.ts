@@ -68,7 +68,10 @@ function edited(row: Row, edit: Edit): Value | undefined {
     const unwanted = new Set(operands.map(canonical));
     return setOf(members.filter((member) => !unwanted.has(canonical(member))));
   }
-  throw invalid(path, `${kind}() does not fit the type of the stored value.`);
+  throw invalid(
+    path,
+    `${kind}() does not fit the type of the stored value${stored.NULL ? ', which is null. Set it instead' : ''}.`,
+  );
 }
 
 function replaced(container: Value | undefined, path: Path, depth: number, leaf: Value | undefined): Value {

@@ -305,3 +305,32 @@ test("a newcomer's slips get a message that says the way out, and write nothing"
   }
   expect([await data(), (await t.rows()).length]).toEqual([before, 1]);
 });
+
+test.each([
+  ['Zod', z.map(z.string(), z.number().max(5))],
+  ['Valibot', v.map(v.string(), v.pipe(v.number(), v.maxValue(5)))],
+])("a patch of a Map's entry goes through the schema of its values, in %s", async (_, scores) => {
+  const { things, data } = await untyped({ schema: { scores } });
+  await things.create({ id: 'a', scores: new Map(Object.entries({ a: 1, b: 2 })) });
+  expect(await failure(things.update({ id: 'a', scores: fields({ a: 99 }) }))).toMatchObject({
+    code: 'VALIDATION',
+    details: { path: ['scores', 'a'] },
+  });
+  await things.update({ id: 'a', scores: fields({ a: 5, b: remove() }) });
+  expect((await data()).scores).toEqual({ M: { a: { N: '5' } } });
+});
+
+test('an item passed back is blamed only for what is wrong in any form, and may hold an ArrayBuffer', async () => {
+  const nest = z.object({ at: z.date(), bytes: z.instanceof(ArrayBuffer), name: z.string() });
+  const { things, data } = await untyped({ schema: { nest } });
+  await things.create({
+    id: 'a',
+    nest: { at: new Date(0), bytes: new Uint8Array([1, 2]).buffer, name: 'a' },
+  });
+  const before = await data();
+  const { item } = (await things.get({ id: 'a' }))!;
+  await things.put(item);
+  const error = await failure(things.put({ id: 'a', nest: { ...item.nest, name: true } }));
+  expect(error.details.issues).toMatchObject([{ path: ['nest', 'name'] }]);
+  expect(await data()).toEqual(before);
+});
