@@ -127,20 +127,26 @@ function replayer(size, folder) {
   });
 }
 
+function batchesOf(records) {
+  return range(Math.ceil(records.length / 1000)).map((at) => records.slice(at * 1000, (at + 1) * 1000));
+}
+
 async function rename(size, proxy) {
   const t = await tableWithoutStream([Child, Store]);
   await t.use(Store).create({ id: 's1', name: 'Harbour' });
   const children = range(size).map((at) => mainRow(at, { storeName: 'Harbour' }));
   await load(t, children);
-  await handlerAt(t.endpoint, t.tableName, [Child, Store])({ Records: children.map(insertOf) });
+  const setUp = handlerAt(t.endpoint, t.tableName, [Child, Store]);
+  for (const Records of batchesOf(children.map(insertOf))) await setUp({ Records });
   const store = await rowAt(t, 's1', 'acme|store');
   await t.use(Store).update({ id: 's1', name: 'Quay' });
 
   const handler = handlerAt(proxy.endpoint, t.tableName, [Child, Store]);
-  let [ms, cpu] = [0, 0];
+  let [ms, cpu, slowest] = [0, 0, 0];
   const deliver = async (Records) => {
     cpu -= cpuMs();
-    ms += await timed(() => handler({ Records }));
+    const took = await timed(() => handler({ Records }));
+    [ms, slowest] = [ms + took, Math.max(slowest, took)];
     cpu += cpuMs();
   };
   await deliver([recordOf(store, await rowAt(t, 's1', 'acme|store'), 1)]);
@@ -148,10 +154,11 @@ async function rename(size, proxy) {
     await deliver([insertOf(marker, 0)]);
   }
   const updated = new Map((await t.rows()).map((row) => [row.pk.S, row]));
-  await deliver(children.map((child, at) => recordOf(child, updated.get(child.pk.S), at + 1)));
+  const changes = children.map((child, at) => recordOf(child, updated.get(child.pk.S), at + 1));
+  for (const Records of batchesOf(changes)) await deliver(Records);
   assert.equal((await t.rows()).filter((row) => row.storeName?.S === 'Quay').length, size);
   await t.close();
-  return { ms, cpu, requests: (await proxy.take()).requests };
+  return { ms, cpu, slowest, requests: (await proxy.take()).requests };
 }
 
 async function compare(what, sizes, contenderFor, rounds, columns) {
@@ -201,8 +208,9 @@ export function replayGrowth() {
 
 export async function fanOutGrowth(endpoint) {
   const proxy = await startProxy(endpoint, 0);
-  await compare('Children of a renamed parent', [1000, 10_000], (size) => () => rename(size, proxy), 1, {
+  await compare('Children of a renamed parent', [10_000, 100_000], (size) => () => rename(size, proxy), 1, {
     cpu: "Hook's CPU, ms",
+    slowest: 'Slowest batch, ms',
     requests: 'Requests',
   }).finally(proxy.stop);
 }
