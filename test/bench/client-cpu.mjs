@@ -254,7 +254,7 @@ export default async function clientCpu() {
     contenders[name] = () => microsecondsEach(library);
   }
   await interleaved(contenders, 10);
-  const results = await interleaved(contenders, 41);
+  const results = await interleaved(contenders, 201);
 
   const operations = Object.keys(CALLS);
   const ratio = (name, operation) => results[name][operation] / results[BARE][operation];

@@ -59,7 +59,7 @@ export default async function coldStart() {
         kilobytes: statSync(file).size / 1000,
       });
     }
-    return interleaved(contenders, 5).then(() => interleaved(contenders, 31));
+    return interleaved(contenders, 5).then(() => interleaved(contenders, 101));
   });
   assert.equal((await t.auditRows()).length, 1);
   await t.close();
