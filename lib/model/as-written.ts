@@ -20,7 +20,7 @@ export interface Verdict {
 const ISO_DATE = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 const MAX_ROUNDS = 6;
 
-/** The verdict on the first form of the value that passes, or else the refusal with the fewest issues. */
+/** The verdict on the first form of the value that passes, or else the `refusal`, less the issues that a form cleared. */
 export async function retryAsWritten(
   value: unknown,
   reading: Reading | undefined,
@@ -28,7 +28,7 @@ export async function retryAsWritten(
   judge: (candidate: unknown) => Promise<Verdict>,
 ): Promise<Verdict> {
   const untried = new Map<string, unknown[]>();
-  let [candidate, verdict, nearest] = [value, refusal, refusal];
+  let [candidate, verdict, { issues }] = [value, refusal, refusal];
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const before = candidate;
     for (const [place, path] of new Map(verdict.issues.map(({ path }) => [JSON.stringify(path), path]))) {
@@ -40,13 +40,18 @@ export async function retryAsWritten(
     }
     if (candidate === before) break;
     verdict = await judge(candidate);
-    if (verdict.issues.length < nearest.issues.length) nearest = verdict;
+    const left = issues.filter(({ path }) => verdict.issues.some((issue) => overlap(path, issue.path)));
+    if (left.length) issues = left;
     if (verdict.issues.length) continue;
     // A number stood in for these digits, and must not replace them.
     const isRounded = typeof candidate === 'number' && !types.isDate(value) && verdict.output === candidate;
     return isRounded ? { output: value, issues: [] } : verdict;
   }
-  return nearest;
+  return { ...refusal, issues };
+}
+
+function overlap(a: Path, b: Path): boolean {
+  return a.slice(0, b.length).every((step, depth) => step === b[depth]);
 }
 
 function formsOf(value: unknown, reading: Reading | undefined): unknown[] {

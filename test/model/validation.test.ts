@@ -334,3 +334,11 @@ test('an item passed back is blamed only for what is wrong in any form, and may 
   expect(error.details.issues).toMatchObject([{ path: ['nest', 'name'] }]);
   expect(await data()).toEqual(before);
 });
+
+test('a value that breaks several rules is told each, and nothing of the forms that were tried', async () => {
+  const { things } = await untyped({ schema: { n: z.number().min(10, 'small').multipleOf(5, 'uneven') } });
+  expect((await failure(things.create({ n: 3 }))).details.issues).toEqual([
+    { path: ['n'], message: 'small' },
+    { path: ['n'], message: 'uneven' },
+  ]);
+});
