@@ -171,7 +171,7 @@ async function convert(
   });
   markDirty(item, slotsToCheck(definition, stored, next));
   // The page may lack the item's index rows, as when a claim led here. A Model's write has replaced any older ones.
-  const keys = [...dirty.values()].map((slot) => slot.key);
+  const keys = [...dirty.values()].filter(({ kind }) => kind === 'index').map((slot) => slot.key);
   const seen = revisionOf(stored) ? scanned : await readRows(store, keys);
   checkNothingLost(definition, stored, dirty.values(), seen);
   const update = resealUpdate(definition, stored, next);

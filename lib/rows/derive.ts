@@ -27,13 +27,13 @@ import { wholeRow } from './older.js';
 import { joinParts, NO_KEY, partText } from './sort-key.js';
 import {
   assign,
-  changedNames,
   MAX_ITEM_BYTES,
   MAX_NESTING,
   nestingOf,
   own,
   rowSize,
   sameRow,
+  sameValue,
   type Row,
   type Value,
 } from './values.js';
@@ -127,9 +127,9 @@ export function plaintextSlots(
     const value = hashAttribute && own(before, attribute);
     return !!value && !isEnvelope(value);
   };
-  const changed = changedNames(before, after);
+  const changes = (name: string): boolean => !sameValue(own(before, name), own(after, name));
   const indexes = definition.indexes.filter(
-    ({ parts, projected }) => parts.some(isPlaintext) && projected.some((name) => changed.includes(name)),
+    ({ parts, projected }) => parts.some(isPlaintext) && projected.some(changes),
   );
   return indexSlots({ ...definition, indexes }, keyOf(before));
 }
