@@ -4,6 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import {
+  chunked,
   clientFor,
   createStreamHandler,
   Model,
@@ -77,10 +78,10 @@ function mainRow(at, more) {
 const insertOf = (row, at) => recordOf(undefined, row, at + 1);
 
 async function load(t, rows) {
-  for (let at = 0; at < rows.length; at += 25) {
+  for (const chunk of chunked(rows, 25)) {
     await t.client.send(
       new sdk.BatchWriteItemCommand({
-        RequestItems: { [t.tableName]: rows.slice(at, at + 25).map((Item) => ({ PutRequest: { Item } })) },
+        RequestItems: { [t.tableName]: chunk.map((Item) => ({ PutRequest: { Item } })) },
       }),
     );
   }
@@ -127,17 +128,13 @@ function replayer(size, folder) {
   });
 }
 
-function batchesOf(records) {
-  return range(Math.ceil(records.length / 1000)).map((at) => records.slice(at * 1000, (at + 1) * 1000));
-}
-
 async function rename(size, proxy) {
   const t = await tableWithoutStream([Child, Store]);
   await t.use(Store).create({ id: 's1', name: 'Harbour' });
   const children = range(size).map((at) => mainRow(at, { storeName: 'Harbour' }));
   await load(t, children);
   const setUp = handlerAt(t.endpoint, t.tableName, [Child, Store]);
-  for (const Records of batchesOf(children.map(insertOf))) await setUp({ Records });
+  for (const Records of chunked(children.map(insertOf), 1000)) await setUp({ Records });
   const store = await rowAt(t, 's1', 'acme|store');
   await t.use(Store).update({ id: 's1', name: 'Quay' });
 
@@ -155,7 +152,7 @@ async function rename(size, proxy) {
   }
   const updated = new Map((await t.rows()).map((row) => [row.pk.S, row]));
   const changes = children.map((child, at) => recordOf(child, updated.get(child.pk.S), at + 1));
-  for (const Records of batchesOf(changes)) await deliver(Records);
+  for (const Records of chunked(changes, 1000)) await deliver(Records);
   assert.equal((await t.rows()).filter((row) => row.storeName?.S === 'Quay').length, size);
   await t.close();
   return { ms, cpu, slowest, requests: (await proxy.take()).requests };

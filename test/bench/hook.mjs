@@ -3,6 +3,7 @@ import assert from 'node:assert';
 import AWS from 'aws-sdk';
 import cri from 'dynamodb-cri';
 import {
+  chunked,
   clientFor,
   createStreamHandler,
   Model,
@@ -41,8 +42,6 @@ const PHASES = [
   range(100).map((at) => ['delete', { id: `e${at}` }]),
 ];
 
-const batchesOf = (items, size) =>
-  range(Math.ceil(items.length / size)).map((at) => items.slice(at * size, (at + 1) * size));
 const indexRows = async (t) => (await t.rows()).filter((row) => row.sk.S !== 'acme|employee');
 
 /** Each phase is written first, and then its records are delivered. Only the delivery is measured. */
@@ -75,7 +74,7 @@ function ours(client) {
     const table = new Table({ tableName: t.tableName, client });
     const handler = createStreamHandler([Employee], { table, logger: quiet, metrics: false });
     const deliver = async (records) => {
-      for (const Records of batchesOf(records, 100)) await handler({ Records });
+      for (const Records of chunked(records, 100)) await handler({ Records });
     };
     return { model: t.use(Employee), deliver };
   };
@@ -95,7 +94,7 @@ function theirs(proxy) {
       });
     const hooked = modelAt(proxy.endpoint);
     const deliver = async (records) => {
-      for (const Records of batchesOf(records, 100)) {
+      for (const Records of chunked(records, 100)) {
         await cri.DynamoDBCRI.hookDynamoDBStreams([hooked], { Records });
       }
     };
@@ -118,7 +117,7 @@ async function necessaryCost(proxy, direct) {
         ...puts.map(([, Item]) => ({ PutRequest: { Item } })),
         ...deletes.map(([, { pk, sk }]) => ({ DeleteRequest: { Key: { pk, sk } } })),
       ];
-      for (const batch of batchesOf(requests, 25)) {
+      for (const batch of chunked(requests, 25)) {
         await client.send(new sdk.BatchWriteItemCommand({ RequestItems: { [mirror.tableName]: batch } }));
       }
       before = after;

@@ -5,6 +5,7 @@ import { credentials, root } from './support.mjs';
 
 export * from '../../dist/esm/lib/index.js';
 export * from '../../dist/esm/lib/testing/index.js';
+export { chunked } from '../../dist/esm/lib/store/pool.js';
 
 export const sdk = createRequire(`${root}/`)('@aws-sdk/client-dynamodb');
 export const clientFor = (endpoint, more) =>

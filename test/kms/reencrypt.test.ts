@@ -4,6 +4,7 @@ import * as v from 'valibot';
 import { parseEnvelope } from '../../lib/kms/envelope.js';
 import { kmsError } from '../support/kms.js';
 import { intercept, requestsOf, serviceError, setUp, table } from '../support/tables.js';
+import { memoryCheckpoint } from '../sync/drift-support.js';
 import { another, expectNoSecret, failureOf, kms, MARK, newCipher, textOf } from './support.js';
 
 const indexes = [
@@ -31,16 +32,6 @@ async function expectAllFound(Employee: Model, expected: Record<string, any>[]) 
   }
   const { items } = await Employee.query({ index: 'team', where: { team: 'red' } });
   expect(items.map((item) => item.id).sort()).toEqual(expected.map((item) => item.id).sort());
-}
-
-function memoryCheckpoint() {
-  const checkpoint = {
-    text: undefined as string | undefined,
-    read: () => checkpoint.text,
-    write: (text: string) => void (checkpoint.text = text),
-    clear: () => void (checkpoint.text = undefined),
-  };
-  return checkpoint;
 }
 
 /** Runs `work` just before reencrypt's first update of a main row. */
