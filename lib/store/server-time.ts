@@ -6,7 +6,7 @@ export async function serverTime(store: Store): Promise<number> {
   const { client } = store.options;
   let time = NaN;
   const listening = {
-    send(command: DescribeTableCommand, options: never): Promise<unknown> {
+    send(command: DescribeTableCommand, options: object | undefined): Promise<unknown> {
       command.middlewareStack.add(
         (next) => async (request) => {
           const reply = await next(request);
@@ -15,7 +15,8 @@ export async function serverTime(store: Store): Promise<number> {
         },
         { step: 'deserialize' },
       );
-      return client.send(command as never, options);
+      // With no options, a client that caches middleware would run an earlier command's in place of this one's.
+      return client.send(command as never, (options ?? {}) as never);
     },
   };
   await store.with({ client: listening }).send('DescribeTable', { TableName: store.tableName });
