@@ -396,24 +396,29 @@ function internalsFor(options: Data): ModelInternals {
   return bound ?? inModel((options as Data | undefined)?.entity, () => define(options));
 }
 
+type MainKey<S, As, R, From> = T.MainKeyOption<T.SchemasOf<S>, As, T.DerivedNames<R, From>>;
+type Indexes<S, As, R, From> = readonly T.IndexOption<T.SchemasOf<S>, As, T.DerivedNames<R, From>>[];
+
 export interface ModelClass {
+  // Callers may give the first nine by position. The defaults of `G` and `I` need `From`, and a default can only name
+  // what comes before it, so those two are inferred further on, and `GivenG` and `GivenI` keep their places.
   new <
     S extends T.AttributeSchemas | T.WholeSchema = T.NoSchema,
-    const From = T.None,
     const As extends T.ReadAsOption<T.SchemasOf<S>, keyof From> = T.None,
     const R extends T.References = T.None,
-    const G extends T.MainKeyOption<T.SchemasOf<S>, As, T.DerivedNames<R, From>> = T.MainKeyOption<
-      T.SchemasOf<S>,
-      As,
-      T.DerivedNames<R, From>
-    > &
-      T.Unset,
-    const I extends readonly T.IndexOption<T.SchemasOf<S>, As, T.DerivedNames<R, From>>[] =
-      readonly T.IndexOption<T.SchemasOf<S>, As, T.DerivedNames<R, From>>[] & T.Unset,
+    GivenG extends MainKey<S, As, R, From> = never,
+    GivenI extends Indexes<S, As, R, From> = never,
     H extends T.AttributeName<T.SchemasOf<S>, T.DerivedNames<R, From>> = never,
     E extends keyof T.SchemasOf<S> & string = never,
     Tracks extends boolean = true,
     Ttl extends keyof T.SchemasOf<S> & string = never,
+    const From = T.None,
+    const G extends MainKey<S, As, R, From> = [GivenG] extends [never]
+      ? MainKey<S, As, R, From> & T.Unset
+      : GivenG,
+    const I extends Indexes<S, As, R, From> = [GivenI] extends [never]
+      ? Indexes<S, As, R, From> & T.Unset
+      : GivenI,
     C = T.None,
     const Totals extends T.TotalOptions<T.SchemasOf<S>, As, T.DerivedNames<R, From>> = T.TotalOptions<
       T.SchemasOf<S>,
