@@ -8,7 +8,7 @@ trap 'rm -rf "$scratch"' EXIT
 export AWS_EC2_METADATA_DISABLED=true
 
 cd "$project"
-lambda_node=$project/test/node24/node_modules/node/bin/node
+lambda_node=$project/test/node24/node_modules/node24/bin/node
 [[ $("$lambda_node" --version) == v24.* ]]
 # All but rowkeeper/cdk, which a test synthesises from the build.
 entries=$(node -p "Object.keys(require('./package.json').exports)
