@@ -107,6 +107,11 @@ export class Commit {
     this.#isInDoubt = blind.isInDoubt;
   }
 
+  /** Other writes have just been changing these attributes. */
+  expectChanges(write: Write, busy: readonly string[]): void {
+    Object.assign(this.#sightings.get(write)!, { busy, isContended: true });
+  }
+
   /** Plans from a row that may be out of date. If that row refuses the write, only a read can say so. */
   async planFromGuess(write: Write, row: Row): Promise<Attempt | undefined> {
     const sighting = Object.assign(this.#sightings.get(write)!, { seen: { row }, isGuess: true }) as Sighting;

@@ -27,15 +27,19 @@ async function commitDecided(store: Store, write: Write): Promise<Result> {
   const commit = new Commit(store, [write]);
   const takesTurns = (write.kind === 'update' || write.kind === 'upsert') && !write.holder;
   const turn = takesTurns ? takeTurn(write) : undefined;
-  const [result] = await commit.run(turn && (await commit.planFromGuess(write, turn.row)));
+  if (turn?.busy) commit.expectChanges(write, turn.busy);
+  const [result] = await commit.run(turn?.row && (await commit.planFromGuess(write, turn.row)));
   if (!takesTurns) return result;
 
   const { attempt, returned, hasLostRace } = commit;
   const [draft] = attempt!.drafts.values();
   const narrow = attempt!.narrowed.get(write);
-  const wasPassed = !!returned && revisionOf(returned) !== revisionOf(draft!.stored);
+  const { busy } = draft!.history;
+  const wasPassed = returned
+    ? revisionOf(returned) !== revisionOf(draft!.stored)
+    : !!narrow?.receipt && !turn?.busy;
   const writesLeft = hasLostRace || wasPassed ? WRITES_IN_A_TURN : (turn?.writesLeft ?? 0) - 1;
-  if (!narrow?.receipt) keepTurn(write, { row: draft!.after!, writesLeft });
+  keepTurn(write, narrow?.receipt ? { busy, writesLeft } : { row: draft!.after!, writesLeft });
   return result;
 }
 

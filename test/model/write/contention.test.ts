@@ -144,6 +144,25 @@ describe('beside a counter that moves before every request', () => {
     expect(await actors()).toEqual([undefined, 'reader', 'reader', 'reader', 'ann', 'reader']);
   });
 
+  test('the next update sends no attempt that the counter would spoil, unless its caller has paused', async () => {
+    const { posts, main, sent, stop } = await withBusyCounter();
+    const clock = jest.spyOn(performance, 'now').mockReturnValue(0);
+    try {
+      await posts.update({ id: 'p', status: 'live' });
+      sent.length = 0;
+      const result = await posts.update({ id: 'p', status: 'old', views: add(100) });
+      expect(sent.splice(0)).toEqual(['GetItem', 'TransactWriteItems', 'UpdateItem']);
+      expect(result).toMatchObject({ revision: 9, item: { status: 'old', views: 106 } });
+      clock.mockReturnValue(1000);
+      await posts.update({ id: 'p', status: 'gone' });
+      expect(sent).toHaveLength(4);
+    } finally {
+      stop();
+      clock.mockRestore();
+    }
+    expect(await main()).toMatchObject({ status: 'gone', views: 111, __r: 15 });
+  });
+
   test('a put passes, and replaces the item whole', async () => {
     const { t, posts, main, stop } = await withBusyCounter();
     await t.useApart(Post).update({ id: 'p', text: 'old' });
