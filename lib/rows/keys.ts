@@ -67,5 +67,5 @@ export function withId(prefix: string, id: string, maxBytes: number): string {
 
 /** Half of a surrogate pair has no UTF-8 form, so two different strings could become one key. */
 export function isWellFormed(text: string): boolean {
-  return !/\p{Surrogate}/u.test(text);
+  return !/[\ud800-\udfff]/.test(text) || !/\p{Surrogate}/u.test(text);
 }

@@ -1,4 +1,4 @@
-export const DEFAULT_RETRY_SECONDS = 10;
+const DEFAULT_RETRY_SECONDS = 10;
 
 // Backoff takes longer than this allows for, so the count ends retries only where the clock stands still.
 const ATTEMPTS_A_SECOND = 4;

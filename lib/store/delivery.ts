@@ -50,6 +50,8 @@ export class Delivery {
       throw error;
     } finally {
       this.#timer?.abort();
+      // Left to the collector, the entry would keep the whole reply alive for longer.
+      if (!this.#isAbandoned) deliveries.delete(command.input);
     }
   }
 

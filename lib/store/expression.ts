@@ -8,6 +8,14 @@ const MAX_EXPRESSION_BYTES = 4096;
 const MAX_IN_OPERANDS = 100;
 const SYMBOLS = { eq: '=', ne: '<>', lt: '<', lte: '<=', gt: '>', gte: '>=' } as const;
 
+/** A string that has been a property's name before is quicker as one than a new string. */
+function numbered(sign: string): (position: number) => string {
+  const made: string[] = [];
+  return (position) => (made[position] ??= sign + position.toString(36));
+}
+
+const [namePlaceholder, valuePlaceholder] = [numbered('#'), numbered(':')];
+
 interface Placeholders {
   ExpressionAttributeNames?: Record<string, string>;
   ExpressionAttributeValues?: Row;
@@ -26,28 +34,21 @@ export class Expressions {
   /** Holds each map only once it has an entry, since DynamoDB refuses an empty one. */
   readonly placeholders: Placeholders = {};
   readonly #names = new Map<string, string>();
-  #valueCount = 0;
+  readonly #values = new Map<Value, string>();
 
   condition(condition: Condition): string {
     return checked(this.#test(condition, false));
   }
 
   update(edits: readonly Edit[], snapshots: readonly Snapshot[] = []): string {
-    const clauses: Record<string, string[]> = {};
+    const clauses = new Map<string, string>();
+    const add = (clause: string, text: string): unknown =>
+      clauses.set(clause, clauses.has(clause) ? `${clauses.get(clause)},${text}` : `${clause} ${text}`);
     for (const { of, to, otherwise } of snapshots) {
-      (clauses.SET ??= []).push(
-        `${this.#name(to)}=if_not_exists(${this.#name(of)},${this.#value(otherwise)})`,
-      );
+      add('SET', `${this.#name(to)}=if_not_exists(${this.#name(of)},${this.#value(otherwise)})`);
     }
-    for (const edit of edits) {
-      const [clause, text] = this.#edit(edit);
-      (clauses[clause] ??= []).push(text);
-    }
-    return checked(
-      Object.entries(clauses)
-        .map(([clause, texts]) => `${clause} ${texts.join()}`)
-        .join(' '),
-    );
+    for (const edit of edits) add(...this.#edit(edit));
+    return checked([...clauses.values()].join(' '));
   }
 
   keyCondition(hashName: string, hash: string, rangeName: string, range: KeyRange): string {
@@ -142,7 +143,7 @@ export class Expressions {
   #name(name: string): string {
     let placeholder = this.#names.get(name);
     if (!placeholder) {
-      placeholder = `#${this.#names.size.toString(36)}`;
+      placeholder = namePlaceholder(this.#names.size);
       this.#names.set(name, placeholder);
       (this.placeholders.ExpressionAttributeNames ??= {})[placeholder] = name;
     }
@@ -150,8 +151,12 @@ export class Expressions {
   }
 
   #value(value: Value): string {
-    const placeholder = `:${(this.#valueCount++).toString(36)}`;
-    (this.placeholders.ExpressionAttributeValues ??= {})[placeholder] = value;
+    let placeholder = this.#values.get(value);
+    if (!placeholder) {
+      placeholder = valuePlaceholder(this.#values.size);
+      this.#values.set(value, placeholder);
+      (this.placeholders.ExpressionAttributeValues ??= {})[placeholder] = value;
+    }
     return placeholder;
   }
 }

@@ -3,6 +3,7 @@ import { definitionsOf, sharedTable } from '../model/define/model-set.js';
 import { optionsMistake } from '../model/scope/options.js';
 import { isTable, runtimeOf, type Table } from '../model/table.js';
 import { configError, invalid } from '../rows/errors.js';
+import { once } from '../rows/memo.js';
 import { checkRecord } from '../rows/records/check-record.js';
 import type { StreamRecord } from '../rows/records/stream-record.js';
 import { jsonLogger, loggerMistake, type Logger } from '../store/logger.js';
@@ -129,11 +130,6 @@ export function createStreamHandler(
   return Object.defineProperty(handler, Symbol.for('rowkeeper.hook'), {
     value: { models, table: options.table },
   });
-}
-
-function once<T>(make: () => T): () => T {
-  let made: T | undefined;
-  return () => (made ??= make());
 }
 
 function checkOptions(options: StreamHandlerOptions): void {

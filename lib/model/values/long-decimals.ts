@@ -49,6 +49,7 @@ export function roundsNothing(definition: Definition, edits: readonly Edit[]): C
     if (edit.kind === 'set' && !isExact(definition, edit.path)) collect(edit.path, edit.value);
   }
 
+  if (!fractions.length) return [];
   return fractions
     .sort(([, a], [, b]) => b.length - a.length)
     .slice(0, MAX_WATCHED_NUMBERS)

@@ -14,7 +14,7 @@ export function plainValueAt(root: unknown, path: Path): unknown {
 }
 
 /** A copy that shares all but the path. An absent map is made, if there is something to put in it. */
-export function withPlainValue(root: unknown, [step, ...rest]: Path, leaf: unknown): unknown {
+function withPlainValue(root: unknown, [step, ...rest]: Path, leaf: unknown): unknown {
   if (step === undefined) return leaf;
   const child = withPlainValue(plainValueAt(root, [step]), rest, leaf);
   if (Array.isArray(root)) return root.toSpliced(Number(step), 1, ...(child === undefined ? [] : [child]));

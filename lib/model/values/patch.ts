@@ -42,49 +42,57 @@ export async function preparePatch(
   signal?: AbortSignal,
 ): Promise<Patch> {
   const { definition, shape } = scope;
-  const given = Object.keys(input).flatMap((name) => {
+  // Every update passes here, and loops cost a tenth of what flatMap and object spreads do.
+  const given: Step[] = [];
+  for (const name of Object.keys(input)) {
     checkAttribute(shape, name);
-    return name === 'id' || shape.managed.has(name) ? [] : stepsOf(input[name], [name]);
-  });
+    if (name !== 'id' && !shape.managed.has(name)) append(given, stepsOf(input[name], [name]));
+  }
   const places = given.map((step) => placeOf(scope, step));
   const checks = given.map((step, at) => checksOf(step, places[at]!));
-  const results = await validateAll(scope, checks.flat());
+  const results = await validateAll(scope, checks.reduce(append, []));
 
   const steps: CheckedStep[] = [];
+  const edits: Edit[] = [];
+  const conditions: Condition[] = [];
+  const touched = new Set<string>();
   for (const [at, step] of given.entries()) {
+    const { kind, path, operand } = step;
     const place = places[at]!;
     const validated = results.splice(0, checks[at]!.length);
     const keepsKeys = validated.splice(0, place.keys.length).every((key, n) => key === checks[at]![n]!.value);
     // A schema with a default accepts `undefined`, but its attribute is promised to be there.
-    if (step.kind === 'remove' && validated[0] !== undefined) throw invalid(step.path, HAS_DEFAULT);
+    if (kind === 'remove' && validated[0] !== undefined) throw invalid(path, HAS_DEFAULT);
     const outputs =
-      step.kind === 'removeFromSet'
+      kind === 'removeFromSet'
         ? await asStored(scope, step, place)
         : isJudged(step, place)
           ? validated
           : undefined;
-    const { conditions } = place;
-    const edits = outputs && conditions && keepsKeys && (await storedEdits(scope, id, step, outputs, signal));
-    steps.push({ ...step, outputs, settled: edits ? { edits, conditions } : undefined });
+    const settled =
+      outputs && place.conditions && keepsKeys
+        ? { edits: await storedEdits(scope, id, step, outputs, signal), conditions: place.conditions }
+        : undefined;
+    steps.push({ kind, path, operand, outputs, settled });
+    touched.add(storedName(shape, path[0] as string));
+    if (!settled) continue;
+    append(edits, settled.edits);
+    append(conditions, settled.conditions);
   }
 
-  const edits = steps.flatMap(({ settled }) => settled?.edits ?? []);
-  const named = steps.map(({ path }) => storedName(shape, path[0] as string));
-  const touched = [...new Set([...named, ...edits.map(({ path }) => path[0] as string)])];
   const isSettled = steps.every(({ settled }) => settled) && !(shape.check && steps.length);
   const computed = isSettled ? inCode(shape, () => computedFrom(definition, id, edits)) : undefined;
   // `checkItem` holds a computed attribute against its own schema.
   const needsRead =
     !computed || computed.some(({ path }) => attributeSchema(shape, codeName(shape, path[0] as string)));
-  return {
-    edits: needsRead ? edits : [...edits, ...computed],
-    touched: needsRead ? touched : [...touched, ...computed.map(({ path }) => path[0] as string)],
-    needsRead,
-    conditions: steps.flatMap(({ settled }) => settled?.conditions ?? []),
-    id,
-    steps,
-    signal,
-  };
+  if (!needsRead) append(edits, computed);
+  for (const { path } of edits) touched.add(path[0] as string);
+  return { edits, touched: [...touched], needsRead, conditions, id, steps, signal };
+}
+
+function append<T>(list: T[], more: readonly T[]): T[] {
+  for (const each of more) list.push(each);
+  return list;
 }
 
 function checksOf(step: Step, { parts, keys, isCertain, isField }: Place): Check[] {

@@ -25,7 +25,7 @@ export interface Found<Item> {
 }
 
 /** `name` is the one in code. */
-export function isShown({ shape }: Scope, name: string, view: View): boolean {
+function isShown({ shape }: Scope, name: string, view: View): boolean {
   if (!isAttribute(shape, name) || name === 'id') return false;
   if (view.projected?.includes(storedName(shape, name)) === false) return false;
   return view.attributes
@@ -109,11 +109,13 @@ function decodeItem(scope: Scope, id: string, attributes: Row, view: View): Data
   const { shape } = scope;
   const { readAs } = scope.definition;
   const item: Data = { id };
+  const showsAll = shape.names && !shape.hidden.size && !view.attributes && !view.projected;
   // In the schema's order where there is one, which also gives every item one hidden class.
   for (const name of shape.names ?? Object.keys(attributes)) {
     const attribute = shape.storedAs.size ? storedName(shape, name) : name;
-    const value = own(attributes, attribute);
-    if (value && isShown(scope, name, view)) {
+    // Quicker than `own`, and as safe: a row inherits only functions, and the reserved `__proto__`.
+    const value = attributes[attribute];
+    if (typeof value === 'object' && (showsAll ? name !== 'id' : isShown(scope, name, view))) {
       item[name] = readAs.size ? decodeAs(value, readAs.get(attribute)) : decode(value);
     }
   }

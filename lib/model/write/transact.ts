@@ -38,7 +38,7 @@ export function operation<Outcome>(kind: Operation['kind'], pending: Pending): O
   return Object.defineProperty({ kind }, PENDING, { value: pending });
 }
 
-export function pendingOf(candidate: unknown): Pending | undefined {
+function pendingOf(candidate: unknown): Pending | undefined {
   return (candidate as { [PENDING]?: Pending } | null | undefined)?.[PENDING];
 }
 

@@ -75,7 +75,7 @@ export function edgePrefix(parent: Key, child?: { entity: string; attribute: str
   return `${PREFIX}|${parent.sk}|${child ? `${child.entity}|${child.attribute}|` : ''}`;
 }
 
-export function edgeKey(parent: Key, entity: string, attribute: string, childId: string): Key {
+function edgeKey(parent: Key, entity: string, attribute: string, childId: string): Key {
   return {
     pk: parent.pk,
     sk: withId(edgePrefix(parent, { entity, attribute }), childId, MAX_SORT_KEY_BYTES),

@@ -1,6 +1,7 @@
 // The kinds of derived row. A new one is a file in this folder, listed here.
 import type { Definition } from '../definition.js';
 import { keyId, keyOf, type Key } from '../keys.js';
+import { memoized } from '../memo.js';
 import type { Slot } from '../slots.js';
 import type { Row } from '../values/values.js';
 import { claim } from './claim.js';
@@ -21,20 +22,13 @@ export interface OwnedSlot extends Slot {
   readonly main: Key;
 }
 
-const partsByDefinition = new WeakMap<Definition, readonly KindPart[]>();
-
 export function kindOf({ kind }: { readonly kind: string }): Kind {
   return KINDS.find(({ name }) => name === kind)!;
 }
 
-export function partsOf(definition: Definition): readonly KindPart[] {
-  let parts = partsByDefinition.get(definition);
-  if (!parts) {
-    parts = KINDS.flatMap((kind) => kind.parts(definition).map((part) => ({ ...part, kind })));
-    partsByDefinition.set(definition, parts);
-  }
-  return parts;
-}
+export const partsOf = memoized((definition: Definition): readonly KindPart[] =>
+  KINDS.flatMap((kind) => kind.parts(definition).map((part) => ({ ...part, kind }))),
+);
 
 /** `undefined` if the model no longer has it. */
 export function partOf(definition: Definition, slot: Pick<Slot, 'kind' | 'name'>): KindPart | undefined {

@@ -7,8 +7,10 @@ import { canonical, sameValue, type Row, type Value } from '../values/values.js'
 
 /** A version 7 UUID, which starts with the time by the real clock. */
 export function newToken(): Value {
-  const time = Date.now().toString(16).padStart(12, '0');
-  return { S: `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}` };
+  const now = Date.now();
+  // In two parts, since a number past 32 bits is slow to print.
+  const hex = (part: number, digits: number): string => part.toString(16).padStart(digits, '0');
+  return { S: `${hex(Math.floor(now / 0x10000), 8)}-${hex(now & 0xffff, 4)}-7${randomUUID().slice(15)}` };
 }
 
 /** When the token was made, in epoch milliseconds. NaN for a token of release 1, which does not say. */

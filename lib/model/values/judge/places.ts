@@ -3,7 +3,7 @@ import type { Path } from '../../../rows/errors.js';
 import { isMap, isPlainObject, type Data } from '../../../rows/values/codec.js';
 import { own } from '../../../rows/values/values.js';
 
-export function childAt(value: unknown, step: string | number): unknown {
+function childAt(value: unknown, step: string | number): unknown {
   if (isMap(value)) return value.get(step);
   return Array.isArray(value) || isPlainObject(value) ? own(value as Data, String(step)) : undefined;
 }

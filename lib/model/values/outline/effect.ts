@@ -1,3 +1,4 @@
+import { once } from '../../../rows/memo.js';
 import type { Data } from '../../../rows/values/codec.js';
 import type { StandardSchema } from '../../scope/standard-schema.js';
 import { keywordConstraints } from './json-schema.js';
@@ -6,7 +7,6 @@ import {
   constrained,
   fieldsOf,
   literals,
-  once,
   RULE,
   unionOf,
   UNKNOWN,

@@ -1,3 +1,4 @@
+import { memoized } from '../../../rows/memo.js';
 import type { Shape } from '../../scope/shape.js';
 import type { StandardSchema } from '../../scope/standard-schema.js';
 import { arkTypeOutline } from './arktype.js';
@@ -11,13 +12,7 @@ export { choicesOf, type Bound, type Outline } from './outline.js';
 
 type Schemas = Pick<Shape, 'schema' | 'whole'>;
 
-const outlines = new WeakMap<object, Outline>();
-
-export function outlineOf(schema: StandardSchema): Outline {
-  let outline = outlines.get(schema);
-  if (!outline) outlines.set(schema, (outline = read(schema)));
-  return outline;
-}
+export const outlineOf = memoized(read);
 
 function read(schema: StandardSchema): Outline {
   const { vendor } = schema['~standard'] as { vendor?: unknown };
@@ -31,14 +26,13 @@ function read(schema: StandardSchema): Outline {
 /** The outline of a whole item, however its schema was given. */
 export function itemOutline({ schema, whole }: Schemas): Outline {
   if (whole) return outlineOf(whole);
-  if (!schema) return ANY;
-  let outline = outlines.get(schema);
-  if (!outline) {
-    const fields = new Map(Array.from(schema, ([name, part]) => [name, outlineOf(part)]));
-    outlines.set(schema, (outline = { kind: 'object', fields: () => fields }));
-  }
-  return outline;
+  return schema ? outlineOfAttributes(schema) : ANY;
 }
+
+const outlineOfAttributes = memoized((schema: NonNullable<Shape['schema']>): Outline => {
+  const fields = new Map(Array.from(schema, ([name, part]) => [name, outlineOf(part)]));
+  return { kind: 'object', fields: () => fields };
+});
 
 /** What may be found one step into a value; `undefined` where nothing may. */
 export function childOf(outline: Outline, step: string | number): Outline | undefined {

@@ -1,5 +1,6 @@
 // Standard Schema can only validate a whole value, and its JSON Schema drops refinements without a word. An outline
 // is what else a library shows of a schema. It only spares reads: whatever it cannot vouch for is read and validated.
+import { once } from '../../../rows/memo.js';
 import type { StandardSchema } from '../../scope/standard-schema.js';
 
 export interface Bound {
@@ -92,11 +93,6 @@ export function fieldsOf<Node>(
   read: (node: Node) => Outline,
 ): () => ReadonlyMap<string, Outline> {
   return once(() => new Map(Array.from(entries(), ([name, node]) => [name, read(node)])));
-}
-
-export function once<T extends object>(make: () => T): () => T {
-  let made: T | undefined;
-  return () => (made ??= make());
 }
 
 /** For a field whose absence is its object's business, so that its own schema refuses `undefined`. */

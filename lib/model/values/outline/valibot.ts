@@ -1,3 +1,4 @@
+import { once } from '../../../rows/memo.js';
 import type { StandardSchema } from '../../scope/standard-schema.js';
 import {
   ANY,
@@ -7,7 +8,6 @@ import {
   INTEGER,
   literals,
   mayBeAbsent,
-  once,
   RULE,
   unionOf,
   UNKNOWN,

@@ -32,14 +32,14 @@ export function placeOf(model: Described, step: Step): Place {
   let parent = ANY;
   const keys: Place['keys'][number][] = [];
   for (const [depth, name] of path.entries()) {
-    const choices = parts.flatMap(choicesOf);
+    const choices = parts.length === 1 ? choicesOf(parts[0]!) : parts.flatMap(choicesOf);
     isCertain &&= choices.length === 1;
     isPlain &&= isCertain && isTold(parts[0]!);
     parent = choices[0] ?? UNKNOWN;
     isField = !!parent.fields?.().has(name as string);
     const schema = isCertain ? parent.key?.().schema : undefined;
     if (schema) keys.push({ path: path.slice(0, depth + 1), schema });
-    parts = choices.flatMap((choice) => childOf(choice, name) ?? []);
+    parts = choices.map((choice) => childOf(choice, name)).filter((child) => !!child);
     if (!parts.length) throw noSuchPlace(choices, path, depth);
   }
   const [outline] = parts;

@@ -9,6 +9,7 @@ import {
 import { checkRowLimits } from '../../../rows/derive.js';
 import { mainSortValue } from '../../../rows/key-parts.js';
 import { partsOf } from '../../../rows/kinds/index.js';
+import { memoized } from '../../../rows/memo.js';
 import { actorMark, revisionOf } from '../../../rows/records/provenance.js';
 import { timeOf } from '../../../rows/stamp.js';
 import { assign, own, sameValue, type Row, type Value } from '../../../rows/values/values.js';
@@ -100,10 +101,10 @@ export function finishRow({ write, entity }: Draft, next: Row): void {
 }
 
 /** The attributes that decide which rows a key has, as opposed to what those rows hold. */
-export function keyInputs(key: KeyDefinition | IndexDefinition): string[] {
+export const keyInputs = memoized((key: KeyDefinition | IndexDefinition): readonly string[] => {
   const searched = 'search' in key && key.search ? key.search : [];
   return [...keySources(key), ...searched.map(({ attribute }) => attribute)];
-}
+});
 
 export function isSameKey(key: KeyDefinition, before: Row, after: Row): boolean {
   return keyInputs(key).every((name) => sameValue(own(before, name), own(after, name)));
@@ -111,5 +112,6 @@ export function isSameKey(key: KeyDefinition, before: Row, after: Row): boolean 
 
 /** The encrypted attributes that a write's result shows. */
 export function shownSecrets({ definition, shape }: Scope): string[] {
+  if (!definition.encrypted.size) return [];
   return [...definition.encrypted].filter((name) => !shape.hidden.has(codeName(shape, name)));
 }

@@ -34,8 +34,9 @@ export type ParentOf = (link: Link) => Row | undefined;
 export function linksOf(draft: Draft): Link[] {
   const { write, change, entity } = draft;
   const { next } = change;
-  if (!next) return [];
-  return write.scope.definition.references.flatMap((reference) => {
+  const { references } = write.scope.definition;
+  if (!next || !references.length) return [];
+  return references.flatMap((reference) => {
     const { attribute } = reference;
     const key = parentKey(reference, next);
     const isNew = key?.pk !== own(entity, attribute)?.S;
@@ -86,18 +87,18 @@ export function checkParent(link: Link, parentOf: ParentOf): void {
 }
 
 /** Where a parent's deletion has consequences, it must not pass between the child's read and its write. */
-export function parentSteps(link: Link, parentOf: ParentOf): Step[] {
+export function parentStep(link: Link, parentOf: ParentOf): Step | undefined {
   const { draft, reference, key, isNew } = link;
   const { write, now } = draft;
   const { ttl, restrictDelete } = reference.parent;
   const isGuarded = restrictDelete || reference.onDelete === 'cascade' || reference.onDelete === 'unset';
-  if (!key || !isNew || !isGuarded || isDangling(link, parentOf)) return [];
+  if (!key || !isNew || !isGuarded || isDangling(link, parentOf)) return undefined;
 
   const isThere = allOf(exists('pk'), ...(ttl ? [not(expiredBy(ttl, now))] : []));
   const action: Action = own(parentOf(link), CLOSING)
     ? { kind: 'update', key, edits: [{ kind: 'remove', path: [CLOSING] }], condition: isThere }
     : { kind: 'check', key, condition: restrictDelete ? allOf(isThere, absent(CLOSING)) : isThere };
-  return [{ write, action, parent: key }];
+  return { write, action, parent: key };
 }
 
 /** A transaction takes one action for each row, so a parent's test joins the parent's own action, or another test. */

@@ -19,7 +19,7 @@ import {
   isDangling,
   linksOf,
   mergeParents,
-  parentSteps,
+  parentStep,
   type Link,
   type ParentOf,
 } from './parents.js';
@@ -94,7 +94,8 @@ export async function completeRows(
   drafts: ReadonlyMap<string, Draft>,
   { readParents, blame }: Omit<Surroundings, 'skipped'>,
 ): Promise<{ links: Link[]; parentOf: ParentOf }> {
-  const links = [...drafts.values()].flatMap(linksOf);
+  const links: Link[] = [];
+  for (const draft of drafts.values()) links.push(...linksOf(draft));
   const draftAt = ({ draft, key }: Link): Draft | undefined => key && drafts.get(rowId(draft.write, key));
   const outside = links.filter((link) => link.key && !draftAt(link));
   const storedParent = outside.length ? await readParents(outside) : undefined;
@@ -132,7 +133,7 @@ export async function planAttempt(
 ): Promise<Attempt> {
   const { skipped, blame } = surroundings;
   const { links, parentOf } = await completeRows(drafts, surroundings);
-  const tests = links.flatMap((link) => parentSteps(link, parentOf));
+  const tests = links.map((link) => parentStep(link, parentOf)).filter((step) => !!step);
   const steps: Step[] = [];
   const results: Result[] = [];
   const markings = new Map<Write, Marking>();
