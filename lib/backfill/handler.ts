@@ -25,7 +25,8 @@ export function createBackfillHandler(
   const load = async (): Promise<Deployed> => {
     const { models, table } = hookIn((await importHook()) as Record<string, unknown>, exportName);
     const settings = JSON.parse(process.env.ROWKEEPER_BACKFILL!) as BackfillSettings;
-    return { ...targetOf('backfill', models, { table }, []), models, table, settings };
+    const { definitions, runtime, openStore } = targetOf('backfill', models, { table }, []);
+    return { definitions, runtime, store: openStore(), models, table, settings };
   };
   return async (event, context) => {
     if ('RequestType' in event) return void (await handleResource(load, event as ResourceEvent));

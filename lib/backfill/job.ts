@@ -4,6 +4,7 @@ import type { Table } from '../model/table.js';
 import type { Target } from '../operations/target.js';
 import { configError, unknownOption } from '../rows/errors.js';
 import { isPlainObject } from '../rows/values/codec.js';
+import type { Store } from '../store/store.js';
 import type { Ticket } from '../sync/catalog/build.js';
 import type { Papers } from './papers.js';
 
@@ -18,7 +19,8 @@ export interface BackfillSettings {
 }
 
 /** The deployed models, and their table. */
-export interface Deployed extends Target {
+export interface Deployed extends Pick<Target, 'definitions' | 'runtime'> {
+  readonly store: Store;
   readonly models: readonly AnyModel[];
   readonly table: Table | undefined;
   readonly settings: BackfillSettings;

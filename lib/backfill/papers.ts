@@ -5,8 +5,10 @@ import { deflateSync, inflateSync } from 'node:zlib';
 import { keyOf, keyRow } from '../rows/keys.js';
 import { bytesOf, type Row } from '../rows/values/values.js';
 import { writeRows } from '../store/batch.js';
+import { groupedBy, throwFirst } from '../store/pool.js';
 import type { Store } from '../store/store.js';
 import { CHECKPOINT_PREFIX } from '../sync/catalog/stored.js';
+import { rowsUnder } from '../sync/reading.js';
 
 // Not the catalog's, which every hook reads.
 const PARTITION = '%checkpoints';
@@ -21,18 +23,15 @@ export class Papers {
   ) {}
 
   async read(name: string): Promise<string | undefined> {
-    const versions = new Map<string, Row[]>();
-    for (const row of await rowsUnder(this.store, this.#prefix(name))) {
-      versions.set(versionOf(row), [...(versions.get(versionOf(row)) ?? []), row]);
-    }
+    const versions = groupedBy(await chunksUnder(this.store, this.#prefix(name)), versionOf);
     // A kill may have left the latest without some of its chunks.
-    const chunks = [...versions.values()].findLast((rows) => rows.length === Number(rows[0]!.__n?.N));
+    const chunks = versions.findLast((rows) => rows.length === Number(rows[0]!.__n?.N));
     return chunks && inflateSync(Buffer.concat(chunks.map((row) => bytesOf(row.__b!.B!)))).toString();
   }
 
   async write(name: string, text: string): Promise<void> {
     const prefix = this.#prefix(name);
-    const earlier = await rowsUnder(this.store, prefix);
+    const earlier = await chunksUnder(this.store, prefix);
     const count = earlier.length ? parseInt(versionOf(earlier.at(-1)!), 10) + 1 : 0;
     const version = `${padded(count)}-${randomUUID()}`;
     const bytes = deflateSync(text);
@@ -54,7 +53,7 @@ export class Papers {
   /** Deletes this job's papers, and those of any job that failed and has not been resumed for a month. */
   async discard(): Promise<void> {
     const jobs = new Map<string, { rows: Row[]; writtenAt: number }>();
-    for (const row of await rowsUnder(this.store, CHECKPOINT_PREFIX, ({ __b, ...rest }) => rest)) {
+    for (const row of await chunksUnder(this.store, CHECKPOINT_PREFIX, ({ __b, ...rest }) => rest)) {
       const job = keyOf(row).sk.slice(CHECKPOINT_PREFIX.length).split('|')[0]!;
       const { rows = [], writtenAt = 0 } = jobs.get(job) ?? {};
       jobs.set(job, { rows: [...rows, row], writtenAt: Math.max(writtenAt, Number(row.__t?.N)) });
@@ -77,21 +76,13 @@ function versionOf(row: Row): string {
   return keyOf(row).sk.split('|').at(-2)!;
 }
 
-async function rowsUnder(store: Store, prefix: string, keep = (row: Row): Row => row): Promise<Row[]> {
+async function chunksUnder(store: Store, prefix: string, keep = (row: Row): Row => row): Promise<Row[]> {
   const rows: Row[] = [];
-  let after: Row | undefined;
-  do {
-    const page = await store.query({ partition: PARTITION, range: { prefix }, after, consistent: true });
-    rows.push(...page.rows.map(keep));
-    after = page.last;
-  } while (after);
+  for await (const page of rowsUnder(store, { pk: PARTITION, sk: prefix })) rows.push(...page.map(keep));
   return rows;
 }
 
 async function remove(store: Store, rows: readonly Row[]): Promise<void> {
-  const failures = await writeRows(
-    store,
-    rows.map((row) => ({ key: keyOf(row), row: undefined })),
-  );
-  for (const error of failures.values()) throw error;
+  const deletes = rows.map((row) => ({ key: keyOf(row), row: undefined }));
+  throwFirst(await writeRows(store, deletes));
 }

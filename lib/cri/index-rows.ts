@@ -7,11 +7,10 @@ import { absent, unchanged } from '../rows/values/condition.js';
 import { editsBetween } from '../rows/values/edits.js';
 import { own, sameRow, type Row } from '../rows/values/values.js';
 import { writeRows, type RowWrite } from '../store/batch.js';
-import { silentLogger } from '../store/logger.js';
+import { throwFirst } from '../store/pool.js';
 import { MAX_ATTEMPTS, type Store } from '../store/store.js';
-import { loggingObserver, noCounts } from '../stream/telemetry.js';
 import { converge } from '../sync/converge.js';
-import { keptChanging } from '../sync/job.js';
+import { keptChanging, SILENT_OBSERVER } from '../sync/job.js';
 import {
   definitionOf,
   deriveIndexRows,
@@ -50,12 +49,7 @@ export async function convergeIndexRows(
   );
   const dirty = new Map(fixedSlots(definition, main).map((slot) => [keyId(slot.key), slot]));
   // Not live: another writer may have finished before this call's last write lands, so no one else would check it.
-  const job = {
-    store,
-    observer: loggingObserver(silentLogger, noCounts()),
-    now: () => new Date(),
-    isLive: false,
-  };
+  const job = { store, observer: SILENT_OBSERVER, now: () => new Date(), isLive: false };
   for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
     const target = { definition, key: main, dirty, likelyRight: likelyRight || attempt > 1 };
     const failures = await converge(job, [target]);
@@ -156,5 +150,5 @@ async function withKey(
 }
 
 async function writeAll(store: Store, writes: readonly RowWrite[]): Promise<void> {
-  for (const error of (await writeRows(store, writes)).values()) throw error;
+  throwFirst(await writeRows(store, writes));
 }

@@ -19,7 +19,7 @@ class StoredSet {
   }
 }
 
-export function toValue(value: unknown, name: string): Value | undefined {
+function toValue(value: unknown, name: string): Value | undefined {
   return encode(encodable(value, 0), [name]);
 }
 
@@ -43,7 +43,7 @@ function encodable(value: unknown, depth: number): unknown {
   );
 }
 
-export function fromValue(value: Value): unknown {
+function fromValue(value: Value): unknown {
   if (value.N !== undefined) return Number(value.N);
   if (value.B) return bytesOf(value.B);
   if (value.L) return value.L.map(fromValue);

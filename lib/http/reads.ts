@@ -3,7 +3,7 @@ import { serialize } from '../client/wire.js';
 import type { HistoryEntry } from '../model/read/history.js';
 import type { Found } from '../model/values/present.js';
 import { isPlainObject, type Data } from '../rows/values/codec.js';
-import { inParallel } from '../store/pool.js';
+import { groupedBy, inParallel } from '../store/pool.js';
 import type { Capacity } from '../store/store.js';
 import { current, itemReply, partsByIds, readOptions, type Call, type Reply } from './call.js';
 import { checkReadable, readTests, readWhere, type Key } from './filters.js';
@@ -30,12 +30,8 @@ export async function getMany(call: Call): Promise<Reply> {
   const parts = await partsByIds(call, 'get');
   const items = new Map<Call, Data | undefined>();
   // One batch for each filter, which usually makes one in all.
-  const batches = new Map<string, Call[]>();
-  for (const part of parts) {
-    const filter = serialize(part.grant.filter);
-    batches.set(filter, [...(batches.get(filter) ?? []), part]);
-  }
-  await inParallel([...batches.values()], CONCURRENCY, async (batch) => {
+  const batches = groupedBy(parts, ({ grant }) => serialize(grant.filter));
+  await inParallel(batches, CONCURRENCY, async (batch) => {
     const ids = batch.map(({ id }) => id);
     const found = (await call.model.getMany(ids, { ...readOptions(batch[0]!), consistent })) as Data[];
     for (const [at, part] of batch.entries()) items.set(part, found[at]);

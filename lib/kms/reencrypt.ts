@@ -1,9 +1,9 @@
 import { internalsOf, type AnyModel } from '../model/define/internals.js';
-import { definitionsOf, sharedTable } from '../model/define/model-set.js';
+import { definitionsOf } from '../model/define/model-set.js';
 import type { Cipher, FieldAddress } from '../model/scope/encryption.js';
-import { optionsMistake } from '../model/scope/options.js';
 import { cipherOf, type Scope } from '../model/scope/scope.js';
-import { isTable, runtimeOf, type Table } from '../model/table.js';
+import { runtimeOf, type Table } from '../model/table.js';
+import { refusalOf, targetOf } from '../operations/target.js';
 import { allKeyParts } from '../rows/definition.js';
 import { configError, RowkeeperError } from '../rows/errors.js';
 import { parseSortKey } from '../rows/keys.js';
@@ -39,6 +39,7 @@ export interface ReencryptReport {
   capacity: Capacity;
 }
 
+const OPTIONS = ['entity', 'tenant', 'acceptPlaintext', ...SCAN_OPTIONS];
 const MAX_LISTED_FAILURES = 1000;
 
 /**
@@ -49,20 +50,19 @@ export async function reencrypt(
   models: readonly AnyModel[],
   options: ReencryptOptions = {},
 ): Promise<ReencryptReport> {
+  const { definitions, openStore } = targetOf('reencrypt', models, options, OPTIONS);
   checkOptions(options);
   const scopes = encryptedScopes(models, options);
   const { tenant, checkpoint, signal } = options;
-  const targets = await Promise.all(scopes.map((scope) => targetOf(scope, signal)));
+  const aims = await Promise.all(scopes.map((scope) => aimOf(scope, signal)));
   const totals = { items: 0, rewritten: 0, derivedWritten: 0, failed: 0, failures: [] as ReencryptFailure[] };
-  const store = runtimeOf(options.table ?? sharedTable(models))
-    .store()
-    .with({ signal });
-  const guarded = await guardedStore(store, definitionsOf(models), 'reencrypt');
+  const store = openStore();
+  const guarded = await guardedStore(store, definitions, 'reencrypt');
   const markReady = await beginReencrypt(
     store,
     scopes.map(({ definition }) => definition.entity),
   );
-  const scan = await Scan.open(guarded, ['reencrypt', tenant, targets], totals, {
+  const scan = await Scan.open(guarded, ['reencrypt', tenant, aims], totals, {
     ...options,
     checkpoint: checkpoint && encryptedCheckpoint(checkpoint, scopes[0]!, signal),
   });
@@ -83,12 +83,7 @@ export async function reencrypt(
 }
 
 function checkOptions(options: ReencryptOptions): void {
-  const refuse = (message: string): never => {
-    throw configError(`reencrypt: ${message}`);
-  };
-  const mistake = optionsMistake(options, ['table', 'entity', 'tenant', 'acceptPlaintext', ...SCAN_OPTIONS]);
-  if (mistake) refuse(mistake);
-  if (options.table !== undefined && !isTable(options.table)) refuse('table must be a Table.');
+  const refuse = refusalOf('reencrypt');
   if (options.tenant !== undefined && typeof options.tenant !== 'string') refuse('tenant must be a string.');
   if (typeof (options.acceptPlaintext ?? false) !== 'boolean') {
     refuse('acceptPlaintext must be true or false.');
@@ -137,7 +132,7 @@ function ownAddress({ tenant }: Scope): FieldAddress {
 }
 
 /** What the run converts an entity to, so that it is not resumed towards other keys. A wrong key fails here, at once. */
-async function targetOf(scope: Scope, signal: AbortSignal | undefined): Promise<unknown> {
+async function aimOf(scope: Scope, signal: AbortSignal | undefined): Promise<unknown> {
   const { entity, encrypted } = scope.definition;
   const cipher = cipherOf(scope);
   const hashes = allKeyParts(scope.definition).flatMap((part) => part.hashAttribute ?? []);

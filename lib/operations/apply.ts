@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { AnyModel } from '../model/define/internals.js';
 import { configError } from '../rows/errors.js';
+import { pause } from '../store/pool.js';
 import {
   begin,
   build,
@@ -13,10 +13,9 @@ import type { PartChange } from '../sync/catalog/parts.js';
 import { isReady } from '../sync/catalog/states.js';
 import { entryOf, readCatalog } from '../sync/catalog/stored.js';
 import type { Finding, Report } from '../sync/drift/report.js';
-import { checkScanOptions, SCAN_OPTIONS, type ScanOptions } from '../sync/scan-options.js';
+import { SCAN_OPTIONS, type ScanOptions } from '../sync/scan-options.js';
 import { adviceOn, partStates, type PartStatus } from './status.js';
-import { targetOf, type CatalogOptions, type ForgetOption } from './target.js';
-import { MAX_GRACE_SECONDS } from './verify.js';
+import { checkDriftOptions, targetOf, type CatalogOptions, type ForgetOption } from './target.js';
 
 export interface ApplyOptions extends CatalogOptions, ForgetOption, ScanOptions {
   /** How long the hooks get to notice the new catalog, before the scan. Default: 10. */
@@ -51,15 +50,17 @@ export const NO_SCAN: Report = {
 
 /** Records the models in the table's catalog, backfills what is new, altered or stale in one scan, and marks it ready. */
 export async function apply(models: readonly AnyModel[], options: ApplyOptions = {}): Promise<ApplyReport> {
-  const { definitions, runtime, store, forget } = targetOf('apply', models, options, OPTIONS);
+  const { definitions, runtime, openStore, forget } = targetOf('apply', models, options, OPTIONS);
   const { graceSeconds = DEFAULT_GRACE_SECONDS, prune = false, checkpoint, segment, signal } = options;
-  checkOptions({ ...options, graceSeconds, prune });
+  checkDriftOptions('apply', options);
+  if (typeof prune !== 'boolean') throw configError('apply: prune must be true or false.');
   if (checkpoint) await readApplyCheckpoint(checkpoint);
 
+  const store = openStore();
   const graceMs = graceSeconds * 1000;
   const recorded = await record(store, definitions, { forget });
   if (graceMs && mustWait(recorded, prune)) {
-    await sleep(graceMs, undefined, { signal }).catch(() => signal?.throwIfAborted());
+    await pause(graceMs, signal);
   }
   const ticket = await begin(store, recorded.ticket);
   const settings = { ...options, store, definitions, indexName: runtime.indexName(), now: runtime.now };
@@ -85,17 +86,4 @@ export async function apply(models: readonly AnyModel[], options: ApplyOptions =
 export function mustWait({ changes, catalog, ticket }: Recorded, prune: boolean): boolean {
   const entries = ticket.flatMap(({ entity }) => entryOf(catalog, entity) ?? []);
   return prune || changes.length > 0 || entries.some((entry) => !isReady(entry) && !entry.build);
-}
-
-function checkOptions(options: ApplyOptions): void {
-  const refuse = (message: string): never => {
-    throw configError(`apply: ${message}`);
-  };
-  const { graceSeconds, prune, onFinding } = options;
-  if (typeof graceSeconds !== 'number' || !(graceSeconds >= 0 && graceSeconds <= MAX_GRACE_SECONDS)) {
-    refuse('graceSeconds must be a number from 0 to 86,400.');
-  }
-  if (typeof prune !== 'boolean') refuse('prune must be true or false.');
-  if (onFinding !== undefined && typeof onFinding !== 'function') refuse('onFinding must be a function.');
-  checkScanOptions(options);
 }

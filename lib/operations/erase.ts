@@ -1,7 +1,5 @@
 import { internalsOf, type AnyModel } from '../model/define/internals.js';
-import { definitionsOf, sharedTable } from '../model/define/model-set.js';
-import { optionsMistake } from '../model/scope/options.js';
-import { isTable, runtimeOf, type Table } from '../model/table.js';
+import { runtimeOf, type Table } from '../model/table.js';
 import { configError } from '../rows/errors.js';
 import { isWellFormed, mainSortKey, MAX_PARTITION_KEY_BYTES } from '../rows/keys.js';
 import type { Store } from '../store/store.js';
@@ -10,8 +8,9 @@ import { guardedStore } from '../sync/catalog/guard.js';
 import type { Erased, Eraser } from '../sync/erasure/eraser.js';
 import { eraseItem } from '../sync/erasure/item.js';
 import { eraseTenant } from '../sync/erasure/tenant.js';
-import type { Entity } from '../sync/job.js';
+import { SILENT_OBSERVER, type Entity } from '../sync/job.js';
 import { checkScanOptions } from '../sync/scan-options.js';
+import { targetOf } from './target.js';
 
 interface CommonOptions {
   /** Default: the table that the models share. */
@@ -41,7 +40,7 @@ export interface EraseReport extends Readonly<Erased> {
   readonly outOfReach: readonly string[];
 }
 
-const OPTIONS = ['entity', 'id', 'tenant', 'all', 'table', 'dryRun', 'maxCapacity', 'signal'];
+const OPTIONS = ['entity', 'id', 'tenant', 'all', 'dryRun', 'maxCapacity'];
 const OUT_OF_REACH = [
   'backups and exports of both tables, point-in-time recovery included',
   'the stream, for 24 hours, and whatever else reads it',
@@ -53,11 +52,10 @@ const OUT_OF_REACH = [
  * It cannot be undone. Pass every model of the table, as to the hook.
  */
 export async function erase(models: readonly AnyModel[], options: EraseOptions): Promise<EraseReport> {
-  const definitions = definitionsOf(models);
+  const { definitions, runtime } = targetOf('erase', models, options, OPTIONS);
   checkOptions(options);
   const origin = options.all ? undefined : itemOf(models, options);
   const { dryRun = false, maxCapacity, signal } = options;
-  const runtime = runtimeOf(options.table ?? sharedTable(models));
   const paced = (store: Store): Store => metered(store.with({ signal }), maxCapacity, () => {});
   const hasLog =
     [...definitions.values()].some(({ audit }) => audit) ||
@@ -69,7 +67,7 @@ export async function erase(models: readonly AnyModel[], options: EraseOptions):
     dryRun,
     now: runtime.now,
     isLive: false,
-    observer: { wrote: () => {}, problem: () => {}, duplicate: () => {} },
+    observer: SILENT_OBSERVER,
   };
   // A wrong name, or a role without the grant, must show before anything is gone.
   await eraser.auditStore?.send('Scan', { TableName: eraser.auditStore.tableName, Limit: 1 });
@@ -83,13 +81,10 @@ function refuse(message: string): never {
 }
 
 function checkOptions(options: EraseOptions): void {
-  const mistake = optionsMistake(options, OPTIONS);
-  if (mistake) refuse(mistake);
-  const { entity, id, tenant, all = false, table, dryRun = false, maxCapacity } = options;
+  const { entity, id, tenant, all = false, dryRun = false, maxCapacity } = options;
   if (typeof all !== 'boolean' || typeof dryRun !== 'boolean') {
     refuse('all and dryRun must be true or false.');
   }
-  if (table !== undefined && !isTable(table)) refuse('table must be a Table.');
   if (tenant !== undefined && !(typeof tenant === 'string' && isWellFormed(tenant))) {
     refuse('tenant must be a string.');
   }

@@ -2,9 +2,10 @@ import type { AnyModel } from '../model/define/internals.js';
 import type { Capacity } from '../store/store.js';
 import { sampleOf, scanUnits, workFor } from '../sync/catalog/estimate.js';
 import {
+  changeOf,
   findPart,
   idOf,
-  partsOf,
+  describedParts,
   type Description,
   type PartChange,
   type PartId,
@@ -42,7 +43,8 @@ export interface Plan {
 
 /** Says how the models differ from the table's catalog, and what `apply` would cost. It writes nothing. */
 export async function plan(models: readonly AnyModel[], options: PlanOptions = {}): Promise<Plan> {
-  const { definitions, store, forget } = targetOf('plan', models, options, ['forget']);
+  const { definitions, openStore, forget } = targetOf('plan', models, options, ['forget']);
+  const store = openStore();
   const catalog = await readCatalog(store);
   const changes = changesTo(catalog, definitions, { forget });
   const otherEntities = othersIn(catalog, definitions, { forget }).map(({ entity }) => entity);
@@ -64,14 +66,14 @@ export async function plan(models: readonly AnyModel[], options: PlanOptions = {
     const step = { ...idOf(id), action, ...(before && { before: before.description }) };
     if (action === 'drop') return step;
     const definition = definitions.get(id.entity)!;
-    const part = findPart(partsOf(definition), id)!;
+    const part = findPart(describedParts(definition), id)!;
     const { items, rows, read, write } = workFor(part, definition, sample);
     estimate.read += read;
     estimate.write += write;
     return { ...step, after: part.description, items, rows };
   });
   return {
-    changes: changes.map((part) => ({ ...idOf(part), change: part.change })),
+    changes: changes.map(changeOf),
     steps,
     warnings: changes.flatMap((change) => (definitions.has(change.entity) ? risksOf(change, sample) : [])),
     otherEntities,

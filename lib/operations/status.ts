@@ -1,7 +1,13 @@
 import type { AnyModel } from '../model/define/internals.js';
-import { idOf, partLabel, type PartChange, type PartId } from '../sync/catalog/parts.js';
+import { capitalisedLabel, changeOf, idOf, type PartChange, type PartId } from '../sync/catalog/parts.js';
 import { changesTo } from '../sync/catalog/states.js';
-import { readCatalog, type Catalog, type Obstacle, type PartState } from '../sync/catalog/stored.js';
+import {
+  readCatalog,
+  recordedParts,
+  type Catalog,
+  type Obstacle,
+  type PartState,
+} from '../sync/catalog/stored.js';
 import type { Definitions } from '../sync/job.js';
 import { targetOf, type CatalogOptions } from './target.js';
 
@@ -20,18 +26,20 @@ export interface Status {
 
 /** Says which parts are ready, with one read. */
 export async function status(models: readonly AnyModel[], options: CatalogOptions = {}): Promise<Status> {
-  const { store, definitions } = targetOf('status', models, options, []);
-  const catalog = await readCatalog(store);
+  const { openStore, definitions } = targetOf('status', models, options, []);
+  const catalog = await readCatalog(openStore());
   return {
     parts: partStates(catalog, definitions),
-    changes: changesTo(catalog, definitions, {}).map((part) => ({ ...idOf(part), change: part.change })),
+    changes: changesTo(catalog, definitions, {}).map(changeOf),
   };
 }
 
 export function partStates(catalog: Catalog, definitions: Definitions): PartStatus[] {
-  return catalog
-    .flatMap(({ entity, parts }) => (definitions.has(entity) ? parts : []))
-    .map((part) => ({ ...idOf(part), state: part.state, ...(part.obstacle && { obstacle: part.obstacle }) }));
+  return recordedParts(catalog, definitions).map((part) => ({
+    ...idOf(part),
+    state: part.state,
+    ...(part.obstacle && { obstacle: part.obstacle }),
+  }));
 }
 
 const WAYS_OUT: Record<Obstacle, string> = {
@@ -48,5 +56,5 @@ export function adviceOn(part: PartStatus): string {
       : part.obstacle
         ? WAYS_OUT[part.obstacle]
         : 'its backfill has not finished. If none is running, apply again.';
-  return `${partLabel(part).replace(/^./, (first) => first.toUpperCase())} is ${part.state}: ${advice}`;
+  return `${capitalisedLabel(part)} is ${part.state}: ${advice}`;
 }

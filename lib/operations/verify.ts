@@ -1,12 +1,10 @@
 import type { AnyModel } from '../model/define/internals.js';
-import { definitionsOf, sharedTable } from '../model/define/model-set.js';
-import { optionsMistake } from '../model/scope/options.js';
-import { isTable, runtimeOf, type Table } from '../model/table.js';
-import { configError } from '../rows/errors.js';
+import type { Table } from '../model/table.js';
 import { catalogWarnings, guardedStore } from '../sync/catalog/guard.js';
 import { check } from '../sync/drift/check.js';
 import type { Finding, Report } from '../sync/drift/report.js';
-import { checkScanOptions, SCAN_OPTIONS, type ScanOptions } from '../sync/scan-options.js';
+import { SCAN_OPTIONS, type ScanOptions } from '../sync/scan-options.js';
+import { checkDriftOptions, refusalOf, targetOf } from './target.js';
 
 export interface VerifyOptions extends ScanOptions {
   /** Default: the table that the models share. */
@@ -29,9 +27,8 @@ export interface RepairOptions extends VerifyOptions {
   readonly cascade?: boolean | undefined;
 }
 
-const VERIFY_OPTIONS = ['table', 'tenant', 'entity', 'graceSeconds', 'onFinding', ...SCAN_OPTIONS];
+const VERIFY_OPTIONS = ['tenant', 'entity', 'graceSeconds', 'onFinding', ...SCAN_OPTIONS];
 const DEFAULT_GRACE_SECONDS = 3;
-export const MAX_GRACE_SECONDS = 86_400;
 
 /** Scans the table for derived rows, keys, copies and totals that differ from what the main rows say. Writes nothing. */
 export function verify(models: readonly AnyModel[], options: VerifyOptions = {}): Promise<Report> {
@@ -49,33 +46,23 @@ async function run(
   options: RepairOptions,
   known: readonly string[],
 ): Promise<Report> {
-  const refuse = (message: string): never => {
-    throw configError(`${name}: ${message}`);
-  };
-  const definitions = definitionsOf(models);
-  const mistake = optionsMistake(options, known);
-  if (mistake) refuse(mistake);
+  const refuse = refusalOf(name);
+  const { definitions, runtime, openStore } = targetOf(name, models, options, known);
+  checkDriftOptions(name, options);
   const { table, tenant, entity, graceSeconds = DEFAULT_GRACE_SECONDS, onFinding, ...rest } = options;
   const { prune = false, migrate = false, cascade = false, ...scanOptions } = rest;
-  if (table !== undefined && !isTable(table)) refuse('table must be a Table.');
   if (tenant !== undefined && typeof tenant !== 'string') refuse('tenant must be a string.');
   if (typeof prune !== 'boolean' || typeof migrate !== 'boolean') {
     refuse('prune and migrate must be true or false.');
   }
   if (typeof cascade !== 'boolean') refuse('cascade must be true or false.');
-  if (typeof graceSeconds !== 'number' || !(graceSeconds >= 0 && graceSeconds <= MAX_GRACE_SECONDS)) {
-    refuse('graceSeconds must be a number from 0 to 86,400.');
-  }
-  if (onFinding !== undefined && typeof onFinding !== 'function') refuse('onFinding must be a function.');
   const entities = entity === undefined ? undefined : [...new Set([entity].flat())].sort();
   if (entities?.length === 0) refuse('entity must name at least one entity.');
   for (const stranger of entities?.filter((other) => !definitions.has(other)) ?? []) {
     refuse(`no model is named "${stranger}". The entities are ${[...definitions.keys()].join(', ')}.`);
   }
 
-  const runtime = runtimeOf(table ?? sharedTable(models));
-  checkScanOptions(scanOptions);
-  const store = runtime.store().with({ signal: scanOptions.signal });
+  const store = openStore();
   const warnings = name === 'verify' ? await catalogWarnings(store, definitions) : [];
   const report = await check({
     ...scanOptions,

@@ -1,7 +1,19 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
 export function chunked<T>(items: readonly T[], size: number): T[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, at) =>
     items.slice(at * size, (at + 1) * size),
   );
+}
+
+export function groupedBy<T>(items: readonly T[], idOf: (item: T) => string): T[][] {
+  const groups = new Map<string, T[]>();
+  for (const item of items) {
+    const group = groups.get(idOf(item));
+    if (group) group.push(item);
+    else groups.set(idOf(item), [item]);
+  }
+  return [...groups.values()];
 }
 
 /** Splits the items, in order, into lists of at most `count` items and `weight`. One that is heavier goes alone. */
@@ -57,4 +69,13 @@ export async function tryEach<T>(
   const failures = new Map<T, unknown>();
   await inParallel(items, limit, (item) => work(item).catch((error: unknown) => failures.set(item, error)));
   return failures;
+}
+
+export function throwFirst(failures: ReadonlyMap<unknown, unknown>): void {
+  for (const error of failures.values()) throw error;
+}
+
+/** A signal ends it with the signal's own reason, which Node's timer would wrap. */
+export function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
+  return sleep(ms, undefined, { signal }).catch(() => signal?.throwIfAborted());
 }

@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import {
   BatchGetItemCommand,
   BatchWriteItemCommand,
@@ -29,6 +28,7 @@ import {
   type Refusal,
 } from './failures.js';
 import type { Logger } from './logger.js';
+import { pause } from './pool.js';
 import { queryRequest, writeRequest, type Action, type PageQuery } from './requests.js';
 
 /** A `DynamoDBClient` or a `DynamoDBDocumentClient`. Low-level commands skip the latter's marshalling. */
@@ -174,7 +174,7 @@ export class Store {
   async wait(ms: number): Promise<void> {
     const { signal, budget } = this.options;
     const delay = Math.min(ms, budget?.msLeft ?? ms);
-    await sleep(delay, undefined, { signal }).catch(() => signal?.throwIfAborted());
+    await pause(delay, signal);
   }
 
   async #write(actions: readonly Action[], sending: Sending): Promise<WriteResult> {

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { pause } from '../store/pool.js';
 import type { Capacity, Store } from '../store/store.js';
 
 /**
@@ -19,7 +19,7 @@ export function metered(
   const takeTurn = async (): Promise<void> => {
     while (performance.now() < paidAt) {
       const delay = Math.min(Math.max(0, paidAt - performance.now()), 60_000);
-      await sleep(delay, undefined, { signal }).catch(() => signal?.throwIfAborted());
+      await pause(delay, signal);
     }
     paidAt = performance.now() + msPerUnit;
   };

@@ -1,9 +1,9 @@
 // Deletes derived rows that a stale read must never take away, each together with a check of its main row.
 import { keyId, type Key } from '../rows/keys.js';
 import { anyOf, not, type Condition } from '../rows/values/condition.js';
-import { packed, tryEach } from '../store/pool.js';
+import { groupedBy, packed, tryEach } from '../store/pool.js';
 import { MAX_TRANSACTION_ACTIONS, type Action } from '../store/requests.js';
-import { groupedBy, type Outcome } from './guarded.js';
+import type { Outcome } from './guarded.js';
 import type { Job } from './job.js';
 
 export interface CheckedDelete {

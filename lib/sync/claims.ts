@@ -7,9 +7,9 @@ import { derivedPart } from '../rows/kinds/index.js';
 import { absent, allOf, anyOf, unchanged, type Condition } from '../rows/values/condition.js';
 import { setOrRemove } from '../rows/values/edits.js';
 import { sameRow, setOf, type Row } from '../rows/values/values.js';
-import { tryEach } from '../store/pool.js';
+import { groupedBy, tryEach } from '../store/pool.js';
 import type { Action } from '../store/requests.js';
-import { groupedBy, type Check, type Outcome } from './guarded.js';
+import type { Check, Outcome } from './guarded.js';
 import type { Job } from './job.js';
 
 /** Bounds a claim's size, and the work of one handover. Further holders of the value are only reported. */

@@ -13,8 +13,7 @@ import {
 import { newToken } from '../rows/records/provenance.js';
 import { unchanged } from '../rows/values/condition.js';
 import type { Row } from '../rows/values/values.js';
-import { chunked, tryEach } from '../store/pool.js';
-import { groupedBy } from './guarded.js';
+import { chunked, groupedBy, tryEach } from '../store/pool.js';
 import type { Definitions, Entity, Failures, Job } from './job.js';
 import { refreshCopies } from './main-rows.js';
 import { releaseOrphans, type Orphan } from './on-delete.js';

@@ -20,13 +20,3 @@ export type Outcome = 'written' | 'tried' | 'displaced' | { readonly error: unkn
 
 /** A check that needs nothing more has no outcome. */
 export type Settle = (job: Job, checks: readonly Check[]) => Promise<Map<Check, Outcome>>;
-
-export function groupedBy<T>(items: readonly T[], idOf: (item: T) => string): T[][] {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const group = groups.get(idOf(item));
-    if (group) group.push(item);
-    else groups.set(idOf(item), [item]);
-  }
-  return [...groups.values()];
-}

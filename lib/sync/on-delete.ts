@@ -8,9 +8,8 @@ import { attributeHeldInGk, wholeRow } from '../rows/older.js';
 import { deleteMark, newToken } from '../rows/records/provenance.js';
 import { absent, allOf, exists, unchanged, type Condition } from '../rows/values/condition.js';
 import { rowSize, type Row, type Value } from '../rows/values/values.js';
-import { packed, tryEach } from '../store/pool.js';
+import { groupedBy, packed, tryEach } from '../store/pool.js';
 import { MAX_TRANSACTION_ACTIONS, type Action } from '../store/requests.js';
-import { groupedBy } from './guarded.js';
 import { isTooLarge, PATIENCE, untilSettled, type Entity, type Failures, type Job } from './job.js';
 import { CAUTIOUS_COUNT, withMainRows } from './reading.js';
 

@@ -10,7 +10,8 @@ export const CAUTIOUS_COUNT = 20;
 const LARGE_ROWS_COUNT = 10;
 
 // A reply of 16 MB takes several times that to parse. So a job with several replies to read first learns how large
-// its rows are, and one that has met large rows asks for few from then on.
+// its rows are, and one that has met large rows asks for few from then on. Each batch and each scan has a Store of
+// its own, so what is learnt ends with it.
 const hasLargeRows = new WeakMap<Store, boolean>();
 
 /** The entities with their main rows, a few megabytes at a time. An entity may be listed more than once. */
@@ -39,7 +40,13 @@ export async function* rowsUnder(
 ): AsyncGenerator<Row[], void> {
   let after: Row | undefined;
   do {
-    const page = await store.query({ partition, range: { prefix }, after, limit, consistent: true });
+    const page = await store.query({
+      partition,
+      range: prefix ? { prefix } : {},
+      after,
+      limit,
+      consistent: true,
+    });
     yield page.rows;
     after = page.last;
   } while (after);

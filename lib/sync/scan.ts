@@ -8,7 +8,7 @@ import { rowSize, type Row } from '../rows/values/values.js';
 import type { Capacity, Store } from '../store/store.js';
 import { metered } from './capacity.js';
 import { checkScanOptions, type ScanOptions } from './scan-options.js';
-import { checkKeys } from './table-shape.js';
+import { describeTable } from './table-shape.js';
 
 export interface ScanPage {
   /** Whole partitions, apart from very large ones. Even in those, a main row comes with its index rows. */
@@ -92,8 +92,7 @@ export class Scan<State> {
     checkScanOptions(options);
     const { segment, parallel = DEFAULT_PARALLEL, signal } = options;
     const store = signal ? base.with({ signal }) : base;
-    const { Table: table = {} } = await store.send('DescribeTable', { TableName: store.tableName });
-    checkKeys(table);
+    const table = await describeTable(store);
     const part = segment && [segment.index % segment.total, segment.total];
     const task = sha256(JSON.stringify([purpose, table.TableArn, table.TableId, store.tableName, part]));
     const text = await options.checkpoint?.read();

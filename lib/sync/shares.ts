@@ -20,9 +20,9 @@ import { isStorableNumber } from '../rows/values/decimal.js';
 import { applyEdits, type Edit } from '../rows/values/edits.js';
 import { sameRow, type Row } from '../rows/values/values.js';
 import { readRows } from '../store/batch.js';
-import { chunked, packed, tryEach } from '../store/pool.js';
+import { chunked, groupedBy, packed, tryEach } from '../store/pool.js';
 import { MAX_TRANSACTION_ACTIONS, type Action } from '../store/requests.js';
-import { groupedBy, type Check, type Outcome } from './guarded.js';
+import type { Check, Outcome } from './guarded.js';
 import type { Job } from './job.js';
 
 interface Group {

@@ -2,9 +2,17 @@ import type { KeySchemaElement, TableDescription } from '@aws-sdk/client-dynamod
 import type { Definition } from '../rows/definition.js';
 import { configError } from '../rows/errors.js';
 import { partsOf } from '../rows/kinds/index.js';
+import type { Store } from '../store/store.js';
 
 const TABLE_KEYS = 'partition key pk (S) and sort key sk (S)';
 const GSI_KEYS = 'partition key sk (S) and sort key gk (S)';
+
+/** Describes the store's table, and refuses one with other keys. */
+export async function describeTable(store: Store): Promise<TableDescription> {
+  const { Table: table = {} } = await store.send('DescribeTable', { TableName: store.tableName });
+  checkKeys(table);
+  return table;
+}
 
 /** With other keys, no row can be understood. */
 export function checkKeys(table: TableDescription): void {

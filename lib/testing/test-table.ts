@@ -16,6 +16,7 @@ import { keyOf } from '../rows/keys.js';
 import { compareText } from '../rows/values/values.js';
 import { writeRows } from '../store/batch.js';
 import { silentLogger } from '../store/logger.js';
+import { throwFirst } from '../store/pool.js';
 import type { Store } from '../store/store.js';
 import { createStreamHandler, type StreamHandler } from '../stream/handler.js';
 import { startDynamoDBLocal } from './dynamodb-local.js';
@@ -197,11 +198,8 @@ async function settle(reader: StreamReader, handler: StreamHandler): Promise<Dyn
 
 async function empty(client: DynamoDBClient, store: Store): Promise<void> {
   const rows = await scanAll(client, store.tableName);
-  const failures = await writeRows(
-    store,
-    rows.map((row) => ({ key: keyOf(row), row: undefined })),
-  );
-  for (const error of failures.values()) throw error;
+  const deletes = rows.map((row) => ({ key: keyOf(row), row: undefined }));
+  throwFirst(await writeRows(store, deletes));
 }
 
 async function deleteTables(client: DynamoDBClient, names: readonly string[]): Promise<void> {

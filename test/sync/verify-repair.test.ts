@@ -409,6 +409,7 @@ test.each([
   [{ maxCapacity: -1 }, 'maxCapacity must'],
   [{ graceSeconds: NaN }, 'graceSeconds must'],
   [{ checkpoint: 'file.json' }, 'checkpoint must'],
+  [{ signal: new AbortController() }, 'signal must be an AbortSignal'],
 ])('verify refuses %j', async (options: any, message) => {
   const t = await setUpChecks();
   await expect(verify(MODELS, { table: t.table, ...options })).rejects.toMatchObject({

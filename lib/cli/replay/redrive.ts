@@ -1,7 +1,7 @@
 // Replay on a real table. Only the hook writes: a record's image never becomes a main row.
 import { asError } from '../../rows/errors.js';
 import { Store } from '../../store/store.js';
-import { checkKeys } from '../../sync/table-shape.js';
+import { describeTable } from '../../sync/table-shape.js';
 import { UsageError } from '../command.js';
 import { connect, type Connection, type TableFlags } from '../connect.js';
 import { fingerprint, type SavedRecord } from '../events/records.js';
@@ -65,11 +65,10 @@ function numbered(record: SavedRecord): SavedRecord {
 }
 
 /** Refuses other keys than `pk` and `sk`. Returns whether an index is keyed by `gk`, if it may ask. */
-async function checkTable({ client }: Connection, TableName: string): Promise<boolean | undefined> {
+async function checkTable({ client }: Connection, tableName: string): Promise<boolean | undefined> {
   try {
-    const { Table } = await new Store({ client, tableName: TableName }).send('DescribeTable', { TableName });
-    checkKeys(Table!);
-    return Table!.AttributeDefinitions?.some(({ AttributeName }) => AttributeName === 'gk');
+    const table = await describeTable(new Store({ client, tableName }));
+    return table.AttributeDefinitions?.some(({ AttributeName }) => AttributeName === 'gk');
   } catch (error) {
     // The hook's own permissions are enough for a redrive.
     if (asError(error).name === 'AccessDeniedException') return undefined;

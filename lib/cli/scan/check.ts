@@ -1,6 +1,7 @@
 // What the verify and repair commands share.
 import type { AnyModel } from '../../model/define/internals.js';
-import { MAX_GRACE_SECONDS, type VerifyOptions } from '../../operations/verify.js';
+import { MAX_GRACE_SECONDS } from '../../operations/target.js';
+import type { VerifyOptions } from '../../operations/verify.js';
 import { isDrift, type Finding, type Report } from '../../sync/drift/report.js';
 import { JSON_FLAG, UsageError, type ExitCode, type Invocation } from '../command.js';
 import { connect, TABLE_FLAGS } from '../connect.js';

@@ -39,7 +39,7 @@ const LIBRARY_OPTIONS = {
 type Converter = Record<Side, (options: object) => Data>;
 
 /** `{}`, which allows anything, where the library has no Standard JSON Schema. */
-export function jsonSchemaOf(schema: StandardSchema | undefined, side: Side): Data {
+function jsonSchemaOf(schema: StandardSchema | undefined, side: Side): Data {
   try {
     const converter = (schema?.['~standard'] as { jsonSchema?: Converter } | undefined)?.jsonSchema;
     const json = converter?.[side]({ target: 'draft-2020-12', libraryOptions: LIBRARY_OPTIONS });

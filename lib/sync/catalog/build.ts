@@ -15,10 +15,19 @@ import {
 } from '../drift/report.js';
 import type { Definitions } from '../job.js';
 import type { Checkpoint, ScanOptions } from '../scan-options.js';
-import { checkKeys } from '../table-shape.js';
+import { describeTable } from '../table-shape.js';
 import { CACHE_MS } from './cache.js';
 import { refuseMismatches, watchedStore } from './guard.js';
-import { findPart, idOf, needsKey, partsOf, type PartChange, type PartId, type PartKind } from './parts.js';
+import {
+  changeOf,
+  findPart,
+  idOf,
+  needsKey,
+  describedParts,
+  type PartChange,
+  type PartId,
+  type PartKind,
+} from './parts.js';
 import { begun, changesTo, recorded, scanned, type Recording } from './states.js';
 import { changeCatalog, entryOf, type Build, type Catalog, type Obstacle } from './stored.js';
 
@@ -44,14 +53,10 @@ export async function record(
   definitions: Definitions,
   recording: Recording,
 ): Promise<Recorded> {
-  const { Table: table = {} } = await store.send('DescribeTable', { TableName: store.tableName });
-  checkKeys(table);
+  await describeTable(store);
   let changes: PartChange[] = [];
   const catalog = await changeCatalog(store, (before) => {
-    changes = changesTo(before, definitions, recording).map((part) => ({
-      ...idOf(part),
-      change: part.change,
-    }));
+    changes = changesTo(before, definitions, recording).map(changeOf);
     return recorded(before, definitions, recording);
   });
   const ticket = [...definitions.keys()].sort().map((entity) => ({
@@ -147,7 +152,7 @@ function noteUnsealed(unsealed: PartId[], rows: readonly Row[], definitions: Def
     const { entity = '', index } = parseSortKey(row.sk!.S!) ?? {};
     const definition = index === undefined ? definitions.get(entity) : undefined;
     if (!definition?.encrypted.size) continue;
-    for (const part of partsOf(definition)) {
+    for (const part of describedParts(definition)) {
       if (part.secrets?.some((secret) => needsKey(row, secret)) && !findPart(unsealed, part)) {
         unsealed.push(idOf(part));
       }
@@ -177,7 +182,7 @@ function obstaclesOf(line: SummaryLine, definitions: Definitions): Build['obstac
   const isAffected = ({ part, name }: PartId): boolean =>
     (kind === 'unconvertible' && subject === 'main row') ||
     (PARTS_OF_SUBJECT[subject].includes(part) && name === (index ?? 'gsik'));
-  return partsOf(definitions.get(entity)!)
+  return describedParts(definitions.get(entity)!)
     .filter(isAffected)
     .map((part) => ({ ...idOf(part), obstacle }));
 }

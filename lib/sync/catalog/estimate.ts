@@ -6,7 +6,7 @@ import { keyId, keyOf, parseSortKey } from '../../rows/keys.js';
 import { partOf, kindOf } from '../../rows/kinds/index.js';
 import { own, rowSize, sameRow, type Row } from '../../rows/values/values.js';
 import type { Store } from '../../store/store.js';
-import { checkKeys } from '../table-shape.js';
+import { describeTable } from '../table-shape.js';
 import type { Part } from './parts.js';
 
 export interface Sample {
@@ -35,8 +35,7 @@ const [READ_UNIT_BYTES, WRITE_UNIT_BYTES] = [4096, 1024];
 
 export async function sampleOf(store: Store): Promise<Sample> {
   const TableName = store.tableName;
-  const { Table: table = {} } = await store.send('DescribeTable', { TableName });
-  checkKeys(table);
+  const table = await describeTable(store);
   const pages = await Promise.all(
     Array.from({ length: SEGMENTS }, (_, Segment) =>
       store.send('Scan', { TableName, Segment, TotalSegments: SEGMENTS, Limit: ROWS_PER_SEGMENT }),

@@ -9,7 +9,14 @@ import { CatalogCache } from './cache.js';
 import { idOf, type Difference, type PartId } from './parts.js';
 import { skippedParts, storesUnsealed, touchesOf, without } from './skipped.js';
 import { withStale } from './states.js';
-import { changeCatalog, entryOf, mismatches, type Catalog, type RecordedPart } from './stored.js';
+import {
+  changeCatalog,
+  entryOf,
+  mismatches,
+  recordedParts,
+  type Catalog,
+  type RecordedPart,
+} from './stored.js';
 import { isByOtherModel } from './writer.js';
 
 /** What the hook may do in one batch. */
@@ -107,7 +114,7 @@ export class Gate {
     if (this.#view?.catalog !== catalog) {
       const { definitions } = this;
       const differing = mismatches(catalog, definitions);
-      const parts = catalog.flatMap((entry) => (definitions.has(entry.entity) ? entry.parts : []));
+      const parts = recordedParts(catalog, definitions);
       this.#view = { catalog, differing, allowed: without(definitions, differing), parts };
     }
     return this.#view;

@@ -6,7 +6,7 @@ import type { ScanOptions } from '../scan-options.js';
 import { CACHE_MS, CatalogCache } from './cache.js';
 import { partLabel, type PartChange } from './parts.js';
 import { reencrypted } from './states.js';
-import { changeCatalog, entryOf, mismatches, readCatalog, type Catalog } from './stored.js';
+import { changeCatalog, entryOf, mismatches, readCatalog, recordedParts, type Catalog } from './stored.js';
 
 const MAX_NAMED = 20;
 
@@ -68,8 +68,7 @@ export async function catalogWarnings(store: Store, definitions: Definitions): P
       `The models differ from the table's catalog, so findings about these parts may be false: ${describeMismatches(found)}.`,
     ];
   }
-  return catalog
-    .flatMap(({ entity, parts }) => (definitions.has(entity) ? parts : []))
+  return recordedParts(catalog, definitions)
     .filter(({ state }) => state !== 'ready')
     .map((part) => `The catalog says that ${partLabel(part)} is ${part.state}. See "rowkeeper status".`);
 }

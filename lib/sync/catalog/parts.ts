@@ -48,7 +48,7 @@ export interface Difference extends PartChange {
 
 const described = new WeakMap<Definition, readonly Part[]>();
 
-export function partsOf(definition: Definition): readonly Part[] {
+export function describedParts(definition: Definition): readonly Part[] {
   let parts = described.get(definition);
   if (!parts) described.set(definition, (parts = describe(definition)));
   return parts;
@@ -177,6 +177,11 @@ export function idOf({ entity, part, name }: PartId): PartId {
   return { entity, part, name };
 }
 
+/** Without the descriptions, as reports give it. */
+export function changeOf(difference: Difference): PartChange {
+  return { ...idOf(difference), change: difference.change };
+}
+
 export function findPart<T extends PartId>(parts: readonly T[], id: PartId): T | undefined {
   return parts.find(({ entity, part, name }) => entity === id.entity && part === id.part && name === id.name);
 }
@@ -206,4 +211,9 @@ const NOUNS: Record<PartKind, string> = {
 /** Such as `index "email" of employee`. */
 export function partLabel({ entity, part, name }: PartId): string {
   return `${NOUNS[part] ?? part}${part === 'gsik' ? '' : ` "${name}"`} of ${entity}`;
+}
+
+/** The same, to begin a sentence. */
+export function capitalisedLabel(id: PartId): string {
+  return partLabel(id).replace(/^./, (first) => first.toUpperCase());
 }

@@ -2,7 +2,7 @@ import type { Definition } from '../../rows/definition.js';
 import { RowkeeperError } from '../../rows/errors.js';
 import type { Store } from '../../store/store.js';
 import { CatalogCache } from './cache.js';
-import { findPart, isSamePart, partLabel, partsOf, type PartId, type PartKind } from './parts.js';
+import { findPart, isSamePart, partLabel, describedParts, type PartId, type PartKind } from './parts.js';
 import { entryOf, readCatalog, type Catalog } from './stored.js';
 
 /** What this needs of a Table. */
@@ -46,6 +46,8 @@ function whyNotReady(catalog: Catalog, definition: Definition, id: PartId): stri
   if (!entry) return undefined;
   const recorded = findPart(entry.parts, id);
   if (!recorded) return 'is not in the catalog';
-  if (!isSamePart(recorded, findPart(partsOf(definition), id))) return 'is defined otherwise in the catalog';
+  if (!isSamePart(recorded, findPart(describedParts(definition), id))) {
+    return 'is defined otherwise in the catalog';
+  }
   return recorded.state === 'ready' ? undefined : `is ${recorded.state}`;
 }

@@ -1,12 +1,12 @@
 // What a change of the models can lose, in words for the person who is about to apply it. Pure.
 import { own } from '../../rows/values/values.js';
 import type { Sample } from './estimate.js';
-import { partLabel, type Difference, type Part } from './parts.js';
+import { capitalisedLabel, type Difference, type Part } from './parts.js';
 import { hashesDiffer } from './states.js';
 
 export function risksOf(change: Difference, sample: Sample): string[] {
   const { entity, before, after } = change;
-  const label = partLabel(change).replace(/^./, (first) => first.toUpperCase());
+  const label = capitalisedLabel(change);
   const mains = sample.mains.get(entity) ?? [];
   const risks: string[] = [];
 

@@ -6,7 +6,7 @@ import {
   differences,
   findPart,
   isSamePart,
-  partsOf,
+  describedParts,
   type Difference,
   type Part,
   type PartId,
@@ -37,7 +37,7 @@ export function changesTo(catalog: Catalog, definitions: Definitions, recording:
   const others = othersIn(catalog, definitions, recording);
   return differences(
     catalog.flatMap((entry) => (others.includes(entry) ? [] : entry.parts)),
-    [...definitions.values()].flatMap(partsOf),
+    [...definitions.values()].flatMap(describedParts),
   );
 }
 
@@ -47,7 +47,7 @@ export function recorded(catalog: Catalog, definitions: Definitions, recording: 
   const others = othersIn(catalog, definitions, recording);
   const entries = [...definitions.values()].map((definition): Entry => {
     const old = entryOf(catalog, definition.entity);
-    const parts = partsOf(definition);
+    const parts = describedParts(definition);
     if (old && !differences(old.parts, parts).length) return { ...old, owner: owner ?? old.owner };
     return {
       entity: definition.entity,

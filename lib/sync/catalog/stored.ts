@@ -7,8 +7,8 @@ import { absent, compare } from '../../rows/values/condition.js';
 import type { Row } from '../../rows/values/values.js';
 import type { Store } from '../../store/store.js';
 import type { Definitions } from '../job.js';
-import { checkKeys } from '../table-shape.js';
-import { differences, partsOf, type Difference, type Part, type PartId } from './parts.js';
+import { describeTable } from '../table-shape.js';
+import { differences, describedParts, type Difference, type Part, type PartId } from './parts.js';
 
 /** `building`: older items may lack it. `stale`: a hook has skipped work on it. */
 export type PartState = 'building' | 'ready' | 'stale';
@@ -64,11 +64,16 @@ export function entryOf(catalog: Catalog, entity: string): Entry | undefined {
   return catalog.find((entry) => entry.entity === entity);
 }
 
+/** What the catalog has of these models' entities. */
+export function recordedParts(catalog: Catalog, definitions: Definitions): RecordedPart[] {
+  return catalog.flatMap(({ entity, parts }) => (definitions.has(entity) ? parts : []));
+}
+
 /** How models differ from the catalog. An entity that only one of them has is no difference: it may be another service's. */
 export function mismatches(catalog: Catalog, definitions: Definitions): Difference[] {
   return catalog.flatMap(({ entity, parts }) => {
     const definition = definitions.get(entity);
-    return definition ? differences(parts, partsOf(definition)) : [];
+    return definition ? differences(parts, describedParts(definition)) : [];
   });
 }
 
@@ -82,10 +87,10 @@ async function readRow(store: Store): Promise<Row | undefined> {
     return await store.get(CATALOG_KEY, true);
   } catch (error) {
     if ((error as Error).name !== 'ValidationException') throw error;
-    const described = await store
-      .send('DescribeTable', { TableName: store.tableName })
-      .catch(() => undefined);
-    if (described?.Table) checkKeys(described.Table);
+    await describeTable(store).catch((refusal: unknown) => {
+      // Anything else, such as a role that may not describe it, says less than the first error.
+      if (refusal instanceof RowkeeperError && refusal.code === 'CONFIG') throw refusal;
+    });
     throw error;
   }
 }

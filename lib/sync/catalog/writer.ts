@@ -4,7 +4,7 @@ import type { Definition } from '../../rows/definition.js';
 import { isModelWrite, newToken } from '../../rows/records/provenance.js';
 import { sha256 } from '../../rows/values/digest.js';
 import type { Row, Value } from '../../rows/values/values.js';
-import { partsOf } from './parts.js';
+import { describedParts } from './parts.js';
 
 // Of a token's 32 digits.
 const DIGEST_LENGTH = 8;
@@ -14,7 +14,7 @@ const digests = new WeakMap<Definition, string>();
 function digestOf(definition: Definition): string {
   let digest = digests.get(definition);
   if (!digest) {
-    const parts = partsOf(definition).map(({ part, name, description }) =>
+    const parts = describedParts(definition).map(({ part, name, description }) =>
       JSON.stringify([part, name, description]),
     );
     digests.set(definition, (digest = sha256(parts.sort().join()).slice(0, DIGEST_LENGTH)));

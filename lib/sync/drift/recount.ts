@@ -13,10 +13,9 @@ import {
 } from '../../rows/totals.js';
 import { absent, exists, unchanged } from '../../rows/values/condition.js';
 import { sameRow, sameValue, type Row } from '../../rows/values/values.js';
-import { inParallel } from '../../store/pool.js';
+import { groupedBy, inParallel } from '../../store/pool.js';
 import type { Action } from '../../store/requests.js';
 import type { Store } from '../../store/store.js';
-import { groupedBy } from '../guarded.js';
 import { MAX_ROUNDS, type Entity } from '../job.js';
 import { rowsUnder } from '../reading.js';
 import type { ScanPage } from '../scan.js';

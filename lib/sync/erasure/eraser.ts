@@ -3,16 +3,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Definition } from '../../rows/definition.js';
 import { keyId, type Key } from '../../rows/keys.js';
 import type { Slot } from '../../rows/slots.js';
-import type { KeyRange } from '../../rows/sort-key.js';
 import type { Condition } from '../../rows/values/condition.js';
 import type { Row } from '../../rows/values/values.js';
 import { writeRows } from '../../store/batch.js';
 import { Expressions } from '../../store/expression.js';
-import { inParallel } from '../../store/pool.js';
+import { inParallel, throwFirst } from '../../store/pool.js';
 import { serverTime } from '../../store/server-time.js';
 import type { Store } from '../../store/store.js';
 import { converge } from '../converge.js';
-import type { Entity, Failures, Job } from '../job.js';
+import type { Entity, Job } from '../job.js';
 import { announceErasure, ERASURES_MAX_AGE_MS, setMark } from './tombstones.js';
 
 export interface Eraser extends Job {
@@ -94,23 +93,6 @@ export async function settleSlots(
     targets.set(keyId(key), target);
   }
   throwFirst(await converge(eraser, [...targets.values()]));
-}
-
-export function throwFirst(failures: Failures<unknown>): void {
-  for (const error of failures.values()) throw error;
-}
-
-export async function* partitionPages(
-  store: Store,
-  partition: string,
-  range: KeyRange = {},
-): AsyncGenerator<Row[]> {
-  let after: Row | undefined;
-  do {
-    const page = await store.query({ partition, range, after, consistent: true });
-    yield page.rows;
-    after = page.last;
-  } while (after);
 }
 
 /** Strongly consistent, unlike the scans of `verify`: a row that this misses would never be erased. */

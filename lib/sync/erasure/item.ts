@@ -6,15 +6,8 @@ import { ownerOf } from '../../rows/kinds/index.js';
 import type { Slot } from '../../rows/slots.js';
 import { readRows } from '../../store/batch.js';
 import type { Entity } from '../job.js';
-import {
-  bury,
-  deleteRows,
-  nothingErased,
-  partitionPages,
-  settleSlots,
-  type Erased,
-  type Eraser,
-} from './eraser.js';
+import { rowsUnder } from '../reading.js';
+import { bury, deleteRows, nothingErased, settleSlots, type Erased, type Eraser } from './eraser.js';
 import { findChildren, removeCopies } from './live-copies.js';
 import { censorEntries, findFormerChildren } from './logged-copies.js';
 import { Spread } from './spread.js';
@@ -50,7 +43,7 @@ export async function eraseItem(eraser: Eraser, origin: Entity): Promise<Erased>
   }
 
   if (audit) {
-    for await (const entries of partitionPages(audit, auditPartitionKey(origin.key))) {
+    for await (const entries of rowsUnder(audit, { pk: auditPartitionKey(origin.key), sk: '' })) {
       await deleteRows(eraser, audit, entries.map(keyOf));
       erased.auditEntries += entries.length;
     }
@@ -81,7 +74,7 @@ async function deleteItem(
   const slots = new Map<string, Slot>(derived.map((slot) => [keyId(slot.key), slot]));
   const children = new Set<string>();
   // Rows that the item no longer calls for, such as those of a dropped index, lie beside it.
-  for await (const rows of partitionPages(store, key.pk)) {
+  for await (const rows of rowsUnder(store, { pk: key.pk, sk: '' })) {
     for (const row of rows) {
       const slot = ownerOf(row);
       if (slot?.key.sk.startsWith(edgePrefix(key))) children.add(parseSortKey(slot.main.sk)?.entity ?? '');

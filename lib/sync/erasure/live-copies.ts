@@ -8,9 +8,10 @@ import { wholeRow } from '../../rows/older.js';
 import { compare } from '../../rows/values/condition.js';
 import { own, sameValue, type Row } from '../../rows/values/values.js';
 import { readRows } from '../../store/batch.js';
-import { chunked, inParallel } from '../../store/pool.js';
+import { chunked, inParallel, throwFirst } from '../../store/pool.js';
 import { refreshCopies } from '../main-rows.js';
-import { partitionPages, scanAll, settleSlots, throwFirst, type Eraser } from './eraser.js';
+import { rowsUnder } from '../reading.js';
+import { scanAll, settleSlots, type Eraser } from './eraser.js';
 import type { Holder, Route, Spread } from './spread.js';
 
 const ITEMS_AT_ONCE = 100;
@@ -34,7 +35,7 @@ async function followEdges(
 ): Promise<void> {
   await inParallel(parents, store.concurrency, async (parent) => {
     const prefix = edgePrefix(parent, { entity: child.entity, attribute: reference.attribute });
-    for await (const edges of partitionPages(store, parent.pk, { prefix })) {
+    for await (const edges of rowsUnder(store, { pk: parent.pk, sk: prefix })) {
       for (const owner of edges.map(ownerOf)) {
         if (owner) spread.add(child, owner.main.pk, reference, parent.pk);
       }

@@ -6,8 +6,9 @@ import { anyOf, compare, exists } from '../../rows/values/condition.js';
 import { own, type Row } from '../../rows/values/values.js';
 import { inParallel } from '../../store/pool.js';
 import type { Store } from '../../store/store.js';
+import { rowsUnder } from '../reading.js';
 import { SIDES, withoutValues, type Place } from './censor.js';
-import { partitionPages, scanAll, type Eraser } from './eraser.js';
+import { scanAll, type Eraser } from './eraser.js';
 import type { Holder, Spread } from './spread.js';
 
 /** Adds the children that once referred to an erased source. Nothing else leads to those that were moved or deleted. */
@@ -34,7 +35,7 @@ export async function findFormerChildren(audit: Store, spread: Spread): Promise<
 export async function censorEntries(eraser: Eraser, audit: Store, spread: Spread): Promise<void> {
   await inParallel(spread.holders, audit.concurrency, async (holder) => {
     const trails = await startTrails(eraser.store, audit, spread, holder);
-    for await (const entries of partitionPages(audit, auditPartitionKey(holder.key))) {
+    for await (const entries of rowsUnder(audit, { pk: auditPartitionKey(holder.key), sk: '' })) {
       for (const entry of entries) {
         const row = withoutValues(
           entry,
@@ -55,7 +56,7 @@ async function startTrails(store: Store, audit: Store, spread: Spread, holder: H
     [...holder.copies].some((copy) => copies.has(copy)),
   );
   const first = new Map<ReferenceDefinition, string | undefined>();
-  for await (const entries of partitionPages(audit, auditPartitionKey(holder.key))) {
+  for await (const entries of rowsUnder(audit, { pk: auditPartitionKey(holder.key), sk: '' })) {
     for (const reference of references.filter((other) => !first.has(other))) {
       const change = entries.map((entry) => parentChange(entry, reference)).find(Boolean);
       if (change) first.set(reference, change[0]);
