@@ -1,11 +1,11 @@
 import { CreateTableCommand, DeleteTableCommand } from '@aws-sdk/client-dynamodb';
 import fc from 'fast-check';
-import { Table } from 'rowkeeper';
+import { Model, Table } from 'rowkeeper';
 import { metered } from '../../lib/sync/capacity.js';
 import { Ledger } from '../../lib/sync/drift/ledger.js';
 import { Scan } from '../../lib/sync/scan.js';
 import { Store } from '../../lib/store/store.js';
-import { intercept, requestsOf } from '../support/tables.js';
+import { intercept, requestsOf, table } from '../support/tables.js';
 import { described, Employee, employees, memoryCheckpoint, setUpChecks, times } from './drift-support.js';
 
 async function filled(count: number) {
@@ -108,6 +108,24 @@ describe('resuming', () => {
     expect(checkpoint.text).toBe(text);
     checkpoint.text = text!.slice(0, -10);
     await expect(t.verify({ checkpoint })).rejects.toThrow('damaged');
+  });
+
+  test.each([
+    ['a computed attribute', { computed: { upper: { from: ['name'], value: () => 'A' } } }],
+    ['onDelete', { references: { parentId: { model: 'self', onDelete: 'freeze' } } }],
+    ['gsik: false', { gsik: false }],
+  ])('a checkpoint from before the model gained %s is refused', async (_, change) => {
+    const note = (more = {}) =>
+      new Model({ table, entity: 'note', references: { parentId: { model: 'self' } }, ...more });
+    const t = await setUpChecks([note()]);
+    const checkpoint = memoryCheckpoint();
+    const stop = intercept(t.client, ({ operation }, send) =>
+      operation === 'Scan' ? Promise.reject(new Error('down')) : send(),
+    );
+    await expect(t.repair({ checkpoint })).rejects.toThrow('down');
+    stop();
+    await expect(t.repair({ checkpoint }, [note(change)])).rejects.toThrow('another command');
+    expect((await t.repair({ checkpoint }, [note()])).ok).toBe(true);
   });
 });
 

@@ -1,11 +1,11 @@
 // The run behind verify and repair: scan, sift, look again after a grace period, then report or mend.
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Definition } from '../../rows/definition.js';
 import { keyId, keyOf } from '../../rows/keys.js';
 import { edgePrefix } from '../../rows/kinds/edge.js';
 import type { Marker } from '../../rows/markers.js';
 import { rowSize, type Row } from '../../rows/values/values.js';
 import { readRows, type Rows } from '../../store/batch.js';
+import { pause } from '../../store/pool.js';
 import type { Store } from '../../store/store.js';
 import { isCatalogRow } from '../catalog/stored.js';
 import { isOfUnknownEntity } from '../fan-out.js';
@@ -145,9 +145,17 @@ function emptyTenantWarning({ tenant, segment }: CheckSettings, { mains }: State
 }
 
 /** What derived rows depend on, as text. A transform's source would differ from one bundler to the next. */
-function outlineOf({ entity, mainKey, indexes, references, ttl, totals }: Definition): string {
-  const copied = references.map(({ attribute, parent, copies }) => [attribute, parent.entity, [...copies]]);
-  return JSON.stringify([entity, mainKey, indexes, copied, ttl, ...(totals ?? [])]);
+function outlineOf(definition: Definition): string {
+  const { entity, mainKey, indexes, references, ttl, totals = [], computed = [], unlisted } = definition;
+  // What release 1 lacked adds nothing unless it is used, so that its checkpoints still fit.
+  const copied = references.map(({ attribute, parent, copies, onDelete }) => [
+    attribute,
+    parent.entity,
+    [...copies],
+    ...(onDelete === 'keep' ? [] : [onDelete]),
+  ]);
+  const additions = [...totals, ...computed, ...(unlisted ? ['unlisted'] : [])];
+  return JSON.stringify([entity, mainKey, indexes, copied, ttl, ...additions]);
 }
 
 class Run {
@@ -342,7 +350,7 @@ class Run {
     const batch = this.#state.waiting.splice(0, BATCH_SIZE);
     const due = batch.filter(({ lookedAt }) => lookedAt - batch[0]!.lookedAt <= this.settings.graceMs / 10);
     this.#state.waiting.unshift(...batch.filter((waiting) => !due.includes(waiting)));
-    await sleep(this.#graceLeft(due.at(-1)!), undefined, { signal }).catch(() => signal?.throwIfAborted());
+    await pause(this.#graceLeft(due.at(-1)!), signal);
     await this.#lookAt(
       due.map(({ suspect }) => suspect),
       new Map(due.map((waiting) => [waiting.suspect, waiting])),
