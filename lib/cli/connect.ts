@@ -1,10 +1,7 @@
 // The command's own table and client. Those of the models' module are never used.
 import { DescribeTableCommand, DynamoDBClient, type DynamoDBClientConfig } from '@aws-sdk/client-dynamodb';
-import type { AnyModel } from '../model/define/internals.js';
-import type { Model } from '../model/model.js';
-import type { Encryption } from '../model/scope/encryption.js';
 import type { TableOptions } from '../model/scope/runtime.js';
-import { runtimeOf, Table } from '../model/table.js';
+import { Table } from '../model/table.js';
 import { isHttpUrl, localSettings } from '../testing/local-tables.js';
 import { DEV_TABLE, UsageError } from './command.js';
 import type { LoadedModels } from './models.js';
@@ -41,8 +38,6 @@ export interface Connection {
   readonly options: TableOptions;
   /** The URL that requests go to. */
   readonly endpoint: string;
-  /** The same model on this table, by default with its own keys: models that share a table need not share those. */
-  use(model: AnyModel, encryption?: Encryption): Model;
   close(): void;
 }
 
@@ -63,8 +58,6 @@ export async function connect(flags: TableFlags, { indexName }: LoadedModels): P
     table: new Table(options),
     options,
     endpoint: settings.endpoint ?? (await resolvedEndpoint(client)),
-    use: (model, encryption = runtimeOf(model.table).options.encryption) =>
-      (model as Model).forTable(new Table({ ...options, encryption })),
     close: () => client.destroy(),
   };
 }

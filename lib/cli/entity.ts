@@ -2,6 +2,7 @@
 import { internalsOf, type AnyModel } from '../model/define/internals.js';
 import type { Model } from '../model/model.js';
 import type { Cipher } from '../model/scope/encryption.js';
+import { codeName } from '../model/scope/names.js';
 import type { TableOptions } from '../model/scope/runtime.js';
 import { runtimeOf, Table } from '../model/table.js';
 import { UsageError } from './command.js';
@@ -30,6 +31,12 @@ export const LEAVE_ENCRYPTED: Pick<Cipher, 'kind' | 'decrypt'> = {
   kind: 'rowkeeper.encryption',
   decrypt: (stored) => Promise.resolve(stored),
 };
+
+/** As reads name them, which with `storedAs` is not as the table does. */
+export function encryptedNames(model: AnyModel): string[] {
+  const { definition, shape } = internalsOf(model);
+  return [...definition.encrypted].map((stored) => codeName(shape, stored));
+}
 
 export function tenantOf(model: AnyModel, given: string | undefined): string | undefined {
   const { options } = runtimeOf(model.table);

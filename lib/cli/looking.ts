@@ -4,7 +4,7 @@ import type { Model } from '../model/model.js';
 import { isPlainObject, type Data } from '../rows/values/codec.js';
 import { JSON_FLAG, UsageError, type ExitCode, type FlagValues } from './command.js';
 import { AUDIT_TABLE_FLAG, connect, TABLE_FLAGS, type Connection } from './connect.js';
-import { inTenant, LEAVE_ENCRYPTED, modelNamed, TENANT_FLAG, tenantOf } from './entity.js';
+import { encryptedNames, inTenant, LEAVE_ENCRYPTED, modelNamed, TENANT_FLAG, tenantOf } from './entity.js';
 import { loadModels, MODELS_FLAG } from './models.js';
 
 export const LOOKING_FLAGS = {
@@ -45,9 +45,7 @@ export async function look(
   const description = describeModel(original);
   const connection = await connect(flags, loaded);
   const model = inTenant(original, connection.options, tenant, flags.decrypt ? undefined : WITHOUT_KEYS);
-  const sealed = [...description.attributes]
-    .filter(([, { encrypted }]) => encrypted && !flags.decrypt)
-    .map(([name]) => name);
+  const sealed = flags.decrypt ? [] : encryptedNames(original);
   const includeHidden = flags['include-hidden'];
   return work({ model, description, tenant, connection, includeHidden, sealed }).finally(() =>
     connection.close(),

@@ -20,7 +20,7 @@ export const MODELS_FLAG = {
 } as const;
 
 export interface LoadedModels {
-  /** One for each entity. They are still on the module's own table: move them with `Connection.use`. */
+  /** One for each entity. They are still on the module's own table: move them with `inTenant`. */
   readonly models: readonly AnyModel[];
   /** By entity name. */
   readonly definitions: ReadonlyMap<string, Definition>;

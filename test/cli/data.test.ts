@@ -4,35 +4,24 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { verify } from 'rowkeeper';
-import { kmsEncryption } from 'rowkeeper/kms';
-import { Employee, Job, Store } from '../../functions/models.js';
+import { Employee, Store } from '../../functions/models.js';
 import { startKms, type Kms } from '../support/kms.js';
-import { setUp } from '../support/tables.js';
-import { EXAMPLE, folderOf, run, start } from './run.js';
+import { folderOf, run, start } from './run.js';
+import { models, staffTables } from './staffing.js';
 
 // Each starts several processes.
 jest.setTimeout(300_000);
 
-const models = [Employee, Job, Store];
 let kms: Kms;
 beforeAll(async () => (kms = await startKms()));
 afterAll(() => kms.close());
 
 async function staffing(files: Record<string, string | object> = {}) {
-  const t = await setUp(models, { encryption: kmsEncryption({ keyId: kms.keyId, client: kms.client }) });
-  const flags = [
-    ...EXAMPLE,
-    '--table',
-    t.tableName,
-    '--audit-table',
-    t.auditTableName,
-    '--endpoint',
-    t.endpoint,
-  ];
+  const t = await staffTables(kms);
   const options = { cwd: folderOf(files), env: { ...kms.env, KMS_KEY_ID: kms.keyId } };
   const argsOf = (line: string) => [
     ...line.split(' '),
-    ...flags,
+    ...t.flags,
     ...(line.includes('--tenant') ? [] : ['--tenant', 'acme']),
   ];
   const [stores, employees] = [t.use(Store).forTenant('acme'), t.use(Employee).forTenant('acme')];

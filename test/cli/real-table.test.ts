@@ -2,38 +2,26 @@
 import { join } from 'node:path';
 import { Model } from 'rowkeeper';
 import { kmsEncryption } from 'rowkeeper/kms';
-import { Employee, Job, Store } from '../../functions/models.js';
+import { z } from 'zod';
+import { Employee, Store } from '../../functions/models.js';
+import { formatOutcome } from '../../lib/cli/trace/print.js';
 import { TracedHook } from '../../lib/cli/trace/traced-hook.js';
 import { definitionsOf } from '../../lib/model/define/model-set.js';
 import { startKms, type Kms } from '../support/kms.js';
 import { intercept, serviceError, setUp, table } from '../support/tables.js';
 import { change } from './records.js';
 import { EXAMPLE, folderOf, run } from './run.js';
+import { models, staffTables } from './staffing.js';
 
-const models = [Employee, Job, Store];
 let kms: Kms;
 beforeAll(async () => (kms = await startKms()));
 afterAll(() => kms.close());
-
-async function staffing() {
-  const t = await setUp(models, { encryption: kmsEncryption({ keyId: kms.keyId, client: kms.client }) });
-  const flags = [
-    ...EXAMPLE,
-    '--table',
-    t.tableName,
-    '--audit-table',
-    t.auditTableName,
-    '--endpoint',
-    t.endpoint,
-  ];
-  return { ...t, flags };
-}
 
 const job = (id: string) => ({ pk: id, sk: 'acme|job', title: 'Barista', storeId: 's1' });
 
 describe('redrive', () => {
   test('mends rows from the table as it is now, writes no image, and can be run again', async () => {
-    const t = await staffing();
+    const t = await staffTables(kms);
     await t.outside.put(job('j1'));
     await t.outside.put(job('j2'));
     const Records = await t.takeRecords();
@@ -64,7 +52,7 @@ describe('redrive', () => {
   });
 
   test.each([[[]], [['--json']]])('reports the hand-over of a freed claim as work done %j', async (json) => {
-    const t = await staffing();
+    const t = await staffTables(kms);
     await t.outside.put({ pk: 'e2', sk: 'acme|employee', name: 'Mia', email: 'a@x.io' });
     const key = { pk: 'a@x.io', sk: '%unique|acme|employee|email' };
     const stdin = JSON.stringify(change({ ...key, __o: 'e1', __q: new Set(['e2']) }, undefined));
@@ -84,7 +72,7 @@ describe('redrive', () => {
   });
 
   test('writes nothing if a table is missing, the tables are swapped or a file is bad', async () => {
-    const t = await staffing();
+    const t = await staffTables(kms);
     await t.outside.put(job('j1'));
     const folder = folderOf({ 'a.json': await t.takeRecords(), 'b.json': '{' });
     const good = [
@@ -112,7 +100,7 @@ describe('redrive', () => {
   });
 
   test("names a profile's endpoint, and warns of records from another table", async () => {
-    const t = await staffing();
+    const t = await staffTables(kms);
     const folder = folderOf({
       config: `[default]\nregion = eu-west-1\nendpoint_url = ${t.endpoint}\naws_access_key_id = local\naws_secret_access_key = local\n`,
     });
@@ -126,7 +114,7 @@ describe('redrive', () => {
   });
 
   test('a record that fails is told from the rest, and a table that keeps failing stops the run', async () => {
-    const t = await staffing();
+    const t = await staffTables(kms);
     const loaded = { models, definitions: definitionsOf(models), indexName: 'gsik' };
     const { client, tableName, auditTableName } = t;
     const hook = new TracedHook(loaded, { client, tableName, auditTableName }, { redrive: true });
@@ -151,7 +139,7 @@ describe('redrive', () => {
 });
 
 test('history prints a timeline, and asks KMS only with --decrypt', async () => {
-  const t = await staffing();
+  const t = await staffTables(kms);
   const [employees, stores] = [t.use(Employee).forTenant('acme'), t.use(Store).forTenant('acme')];
   await stores.create({ id: 's1', name: 'Harbour' });
   const joe = { id: 'e1', name: 'Joe\x1b', email: 'joe@example.com', storeId: 's1', document: 'X1' };
@@ -226,4 +214,57 @@ describe('history, whatever else the module exports', () => {
       stderr: expect.stringContaining('only for the tenant "globex"'),
     });
   });
+});
+
+test('history masks an encrypted attribute that is stored under another name', async () => {
+  const options = { entity: 'note', encrypted: ['text'], storedAs: { text: 't' }, audit: true };
+  const Note: Model = new Model({ table, schema: { text: z.string() }, ...(options as { entity: string }) });
+  const t = await setUp([Note], { encryption: kmsEncryption({ keyId: kms.keyId, client: kms.client }) });
+  await t.use(Note).create({ id: 'n1', text: 'secret' });
+  await t.settle();
+  const cwd = folderOf({
+    'models.ts': `import { Model, Table } from 'rowkeeper';
+      const text = { '~standard': { version: 1, vendor: 'test', validate: (value) => ({ value }) } };
+      export default new Model({ table: new Table(), schema: { text }, ...${JSON.stringify(options)} });`,
+  });
+  const flags = ['--models', 'models.ts', '--audit-table', t.auditTableName, '--endpoint', t.endpoint];
+  const { stdout } = await run(['history', 'note', 'n1', '--tenant', 'acme', '--json', ...flags], { cwd });
+  expect(JSON.parse(stdout).entries[0].changes).toEqual({ text: { afterOmitted: { reason: 'encrypted' } } });
+});
+
+test('the trace says what a deleted row held, though the hook never read it', async () => {
+  const Post: Model = new Model({
+    table,
+    entity: 'post',
+    trackIndexes: false,
+    indexes: [
+      { indexName: 'tag', key: [{ attribute: 'tags', each: true }] },
+      { indexName: 'text', search: ['title'] },
+    ],
+  });
+  const t = await setUp([Post]);
+  const loaded = { models: [Post], definitions: definitionsOf([Post]), indexName: 'gsik' };
+  const hook = new TracedHook(loaded, { client: t.client, tableName: t.tableName });
+  const traced = async () => {
+    const last = (await hook.run(await t.takeRecords())).findLast(({ subject }) => subject.kind === 'main')!;
+    return formatOutcome(last, loaded, (_, text) => text)
+      .split('\n')
+      .slice(1)
+      .map((line) => line.trim().replace(/ +/g, ' '));
+  };
+  const posts = t.use(Post);
+  await posts.create({ id: 'p1', title: 'Blue train', tags: ['soul', 'jazz', 'bop'] });
+  await traced();
+  await posts.update({ id: 'p1', title: 'Train', tags: ['bop'] });
+
+  expect((await traced()).filter((line) => line.startsWith('-'))).toEqual([
+    '- index tag "jazz" "p1"',
+    '- index tag "soul" "p1"',
+    '- search text "blue"',
+  ]);
+
+  // The last record's old image no longer has these, so only the rows' keys tell.
+  await posts.update({ id: 'p1', title: '', tags: [] });
+  await posts.update({ id: 'p1', views: 1 });
+  expect(await traced()).toEqual(['- index tag "bop"', '- search text a word that starts with "t"']);
 });

@@ -1,9 +1,16 @@
-import { internalsOf } from '../../model/define/internals.js';
 import type { Model } from '../../model/model.js';
 import type { AttributeChange, HistoryEntry } from '../../model/read/history.js';
 import { defineCommand, JSON_FLAG, UsageError, wholeNumber } from '../command.js';
 import { AUDIT_TABLE_FLAG, connect, ENDPOINT_FLAGS } from '../connect.js';
-import { LEAVE_ENCRYPTED, modelNamed, needAuditTable, TENANT_FLAG, tenantOf } from '../entity.js';
+import {
+  encryptedNames,
+  inTenant,
+  LEAVE_ENCRYPTED,
+  modelNamed,
+  needAuditTable,
+  TENANT_FLAG,
+  tenantOf,
+} from '../entity.js';
 import { loadModels, MODELS_FLAG } from '../models.js';
 import { counted, escapeText, type Paint } from '../terminal.js';
 import { showChange, showEntity, showTime, showValue } from '../values.js';
@@ -37,12 +44,11 @@ export const command = defineCommand({
 
     const connection = await connect(flags, loaded);
     needAuditTable(connection, 'history');
-    const moved = connection.use(original, flags.decrypt ? undefined : LEAVE_ENCRYPTED);
-    const model = tenant ? moved.forTenant(tenant) : moved;
+    const model = inTenant(original, connection.options, tenant, flags.decrypt ? undefined : LEAVE_ENCRYPTED);
     const found = await readEntries(model, id, limit, flags['include-hidden']).finally(() =>
       connection.close(),
     );
-    const sealed = flags.decrypt ? new Set<string>() : internalsOf(original).definition.encrypted;
+    const sealed = flags.decrypt ? [] : encryptedNames(original);
     const entries = found.map((entry) => withoutValues(entry, sealed));
 
     const name = showEntity({ tenant, entity, id });
@@ -80,10 +86,10 @@ async function readEntries(
   return entries;
 }
 
-function withoutValues(entry: HistoryEntry, names: ReadonlySet<string>): HistoryEntry {
+function withoutValues(entry: HistoryEntry, names: readonly string[]): HistoryEntry {
   const changes = Object.entries(entry.changes).map(([name, change = {}]) => {
     const sides = Object.entries(change).map(([side, value]: [string, unknown]) =>
-      names.has(name) && !side.endsWith('Omitted')
+      names.includes(name) && !side.endsWith('Omitted')
         ? [`${side}Omitted`, { reason: 'encrypted' }]
         : [side, value],
     );

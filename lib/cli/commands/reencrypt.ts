@@ -1,6 +1,7 @@
 import { reencrypt, type ReencryptReport } from '../../kms/reencrypt.js';
 import { defineCommand, JSON_FLAG } from '../command.js';
 import { connect, TABLE_FLAGS } from '../connect.js';
+import { inTenant } from '../entity.js';
 import { loadModels, MODELS_FLAG } from '../models.js';
 import { SCAN_FLAGS, scanOptions } from '../scan/flags.js';
 import { ProgressBar } from '../scan/progress.js';
@@ -31,7 +32,7 @@ module gives to kmsEncryption; --endpoint and --region are for DynamoDB only.`,
     };
     const loaded = await loadModels(flags.models);
     const connection = await connect(flags, loaded);
-    const models = loaded.models.map((model) => connection.use(model));
+    const models = loaded.models.map((model) => inTenant(model, connection.options, undefined));
     const report = await reencrypt(models, options).finally(() => {
       progress.clear();
       connection.close();

@@ -1,6 +1,7 @@
 // An outcome, for a person.
 import { internalsOf } from '../../model/define/internals.js';
 import { codeName } from '../../model/scope/names.js';
+import { deriveRows } from '../../rows/derive.js';
 import { keyId, parseSortKey, type Key } from '../../rows/keys.js';
 import { kindOf, KINDS } from '../../rows/kinds/index.js';
 import type { Wording } from '../../rows/kinds/kind.js';
@@ -97,7 +98,18 @@ interface Effects {
 
 const KIND_ORDER: readonly string[] = ['main', ...KINDS.map(({ name }) => name), 'total', 'marker'];
 
-function effectsByEntity({ writes, audit }: Outcome): Map<string, Effects> {
+/** On a real table the hook deletes rows without reading them. The record's old image says what they held. */
+function withLikelyBefore({ subject, record, writes }: Outcome): (Write & Role)[] {
+  const isUnseen = ({ isBlind, after }: Write): boolean => isBlind && !after;
+  const all = [...writes.values()];
+  if (subject.kind !== 'main' || !all.some(isUnseen)) return all;
+  const { rows } = deriveRows(subject.definition, rowChange(record, subject.key).before);
+  return all.map((write) =>
+    isUnseen(write) ? { ...write, before: rows.get(keyId(write.key))?.row } : write,
+  );
+}
+
+function effectsByEntity(outcome: Outcome): Map<string, Effects> {
   const effects = new Map<string, Effects>();
   const of = (main: Key): Effects => {
     if (!effects.has(keyId(main))) effects.set(keyId(main), { main, writes: [], audit: [] });
@@ -105,11 +117,11 @@ function effectsByEntity({ writes, audit }: Outcome): Map<string, Effects> {
   };
   // Requests finish in any order, and the output should not.
   const rank = (write: Write & Role): string =>
-    `${write.main.pk}\0${KIND_ORDER.indexOf(write.kind)}${write.name}\0${write.after ? 1 : 0}`;
-  for (const write of [...writes.values()].sort((a, b) => (rank(a) < rank(b) ? -1 : 1))) {
+    `${write.main.pk}\0${KIND_ORDER.indexOf(write.kind)}${write.name}\0${write.after ? 1 : 0}${keyId(write.key)}`;
+  for (const write of withLikelyBefore(outcome).sort((a, b) => (rank(a) < rank(b) ? -1 : 1))) {
     of(write.main).writes.push(write);
   }
-  for (const entry of audit.values()) of(entry.main).audit.push(entry);
+  for (const entry of outcome.audit.values()) of(entry.main).audit.push(entry);
   return effects;
 }
 

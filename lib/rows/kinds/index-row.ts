@@ -36,7 +36,7 @@ export const indexRow: Kind = {
     const partition = key.sk.split('|')[3];
     const place = partition ? `${say.value(partition)} ` : '';
     const [old, current] = [before, after].map((row) => row && place + say.value(row.gk?.S));
-    if (!after) return old ? [old] : [];
+    if (!after) return old ? [old] : partition ? [say.value(partition)] : [];
     const projected = say.attributes(before && projectionOf(before), projectionOf(after), name);
     return [old === current ? current! : say.change(old, current), ...projected];
   },

@@ -37,9 +37,10 @@ export const searchRow: Kind = {
 
   ownerOf: (key, row) => indexOwnerOf(key, row, true),
 
-  describe({ before, after }, say) {
+  describe({ key, before, after }, say) {
     const [old, current] = [before, after].map((row) => row && say.value(row.gk?.S?.split('#')[0]));
-    if (!after) return old ? [old] : [];
+    const prefix = key.sk.split('|')[3]!.slice(wordPartition('').length);
+    if (!after) return [old ?? `a word that starts with ${say.value(prefix)}`];
     const projected = before ? say.attributes(projectionOf(before), projectionOf(after)) : [];
     return [old === current ? current! : say.change(old, current), ...projected];
   },
