@@ -33,12 +33,11 @@ export function useField<Item, const At extends AnyPath<Item>>(
   path: At,
 ): Field<FieldValue<Item, At>> {
   const store = draft as unknown as DraftStore;
-  const at = path;
   return {
-    value: useSnapshot(store, () => store.get(at)) as FieldValue<Item, At>,
-    error: useSnapshot(store, () => store.errorAt(at)),
-    isDirty: useSnapshot(store, () => store.isChanged(at)),
-    set: useMemo(() => (value: unknown) => store.set(at, value), [store, JSON.stringify(at)]),
+    value: useSnapshot(store, () => store.get(path)) as FieldValue<Item, At>,
+    error: useSnapshot(store, () => store.errorAt(path)),
+    isDirty: useSnapshot(store, () => store.isChanged(path)),
+    set: useMemo(() => (value: unknown) => store.set(path, value), [store, JSON.stringify(path)]),
   };
 }
 

@@ -4,7 +4,7 @@ import { deserialize } from '../client/index.js';
 import type { Place } from './place.js';
 import { literal } from './values.js';
 
-export const PAGE_SIZE = 50;
+const PAGE_SIZE = 50;
 
 export type Tests = Record<string, unknown>;
 

@@ -1,5 +1,5 @@
-import { createHash } from 'node:crypto';
 import type { Model } from '../../model/model.js';
+import { sha256 } from '../../rows/values/digest.js';
 import type { Checkpoint } from '../../sync/scan-options.js';
 import { defineCommand, DEV_TABLE, JSON_FLAG, UsageError, wholeNumber, type ExitCode } from '../command.js';
 import { AUDIT_TABLE_FLAG, connect, TABLE_FLAGS } from '../connect.js';
@@ -184,7 +184,7 @@ interface SavedPlace {
 
 /** `task` is whatever decides which item is at which position, and where it goes. */
 async function openPlace(checkpoint: Checkpoint, path: string, task: unknown): Promise<SavedPlace> {
-  const header = `${CHECKPOINT_FORMAT} ${createHash('sha256').update(JSON.stringify(task)).digest('hex')}\n`;
+  const header = `${CHECKPOINT_FORMAT} ${sha256(JSON.stringify(task))}\n`;
   const text = (await checkpoint.read()) || `${header}0\n`;
   if (!text.startsWith(header) || !/^\d+\n$/.test(text.slice(header.length))) {
     throw new UsageError(

@@ -3,8 +3,8 @@ import { defineCommand } from '../command.js';
 import { CHECK_FLAGS, runCheck } from '../scan/check.js';
 
 export const command = defineCommand({
-  description: `Scans the table for index rows, keys, unique claims, edges and copies that differ from what the main
-rows say. It writes nothing, and exits with 1 if it finds drift.`,
+  description: `Scans the table for index rows, keys, unique claims, edges, copies and totals that differ from what
+the main rows say. It writes nothing, and exits with 1 if it finds drift.`,
   flags: CHECK_FLAGS,
   examples: [
     'rowkeeper verify --models models.ts --table app',

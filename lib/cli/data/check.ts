@@ -34,11 +34,7 @@ export interface Checked {
 export const MAX_FAULTS = 20;
 const SAMPLE_SIZE = 5;
 
-export async function checkFiles(
-  sources: readonly DataFile[],
-  settings: FileSettings,
-  onItem: () => void = () => {},
-): Promise<Checked> {
+export async function checkFiles(sources: readonly DataFile[], settings: FileSettings): Promise<Checked> {
   const files: ItemFile[] = [];
   const faults: FileFault[] = [];
   const sample: Data[] = [];
@@ -60,7 +56,6 @@ export async function checkFiles(
         }
         if (faults.length >= MAX_FAULTS) break;
         if (sample.length < SAMPLE_SIZE) sample.push(read.item);
-        onItem();
       }
     } catch (error) {
       faults.push(unreadable(source, error));

@@ -7,7 +7,7 @@ import type { Wanted } from './cells/wanted.js';
 const TAGS = ['$set', '$binary', '$map'];
 
 /** Where the schema cannot tell a set from a list, or bytes from text, the value is wrapped to say so. */
-export function jsonText(value: unknown, wanted: Wanted): string {
+function jsonText(value: unknown, wanted: Wanted): string {
   const list = (members: Iterable<unknown>): string =>
     `[${Array.from(members, (member) => jsonText(member, wanted.child(0))).join()}]`;
   // In quotes where the schema will undo that, since most programs would round it.

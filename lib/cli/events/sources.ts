@@ -1,8 +1,9 @@
 // The files that the command line names, folders and standard input included.
-import { createReadStream, readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { createReadStream, statSync } from 'node:fs';
+import { basename } from 'node:path';
 import { UsageError } from '../command.js';
 import { fileError } from '../file-error.js';
+import { filesUnder } from '../folders.js';
 
 export interface Source {
   readonly name: string;
@@ -13,7 +14,6 @@ export interface Source {
 
 // Lambda names a failure object by its time, with no extension.
 const EVENT_FILE = /\.(json|jsonl|ndjson)$|^\d{4}-\d\d-\d\dT[\d.]+-[\da-f-]+$/i;
-const byName = new Intl.Collator('en', { numeric: true }).compare;
 
 /** `skipped` lists the files in folders whose names are not those of event files. */
 export function findSources(operands: readonly string[]): { sources: Source[]; skipped: string[] } {
@@ -26,7 +26,8 @@ export function findSources(operands: readonly string[]): { sources: Source[]; s
     try {
       const stats = statSync(name);
       if (!stats.isDirectory()) return [fileSource(name, stats.isFile())];
-      const files = eventFiles(name, skipped);
+      const files: string[] = [];
+      for (const path of filesUnder(name)) (EVENT_FILE.test(basename(path)) ? files : skipped).push(path);
       if (!files.length) {
         throw new Error('this folder has no .json, .jsonl or .ndjson file, and no failure object.');
       }
@@ -40,17 +41,4 @@ export function findSources(operands: readonly string[]): { sources: Source[]; s
 
 function fileSource(name: string, canReopen: boolean): Source {
   return { name, canReopen, open: () => createReadStream(name) };
-}
-
-function eventFiles(folder: string, skipped: string[]): string[] {
-  return readdirSync(folder, { withFileTypes: true })
-    .filter(({ name }) => !name.startsWith('.') && name !== 'node_modules')
-    .sort((a, b) => byName(a.name, b.name))
-    .flatMap((entry) => {
-      const path = join(folder, entry.name);
-      if (entry.isDirectory()) return eventFiles(path, skipped);
-      if (EVENT_FILE.test(entry.name)) return [path];
-      skipped.push(path);
-      return [];
-    });
 }

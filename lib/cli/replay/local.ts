@@ -105,19 +105,16 @@ export class LocalReplay implements Target {
     if (misfit >= 0) refuse(misfit, 'its gk must be a string of 1 to 1,024 bytes.');
 
     const store = new Store({ client: this.#writers, tableName: this.table.tableName });
+    const writePlain = (writes: readonly RowWrite[]): Promise<Map<string, unknown>> =>
+      writeRows(
+        store,
+        writes.filter((write) => !movesTotal(write)),
+      );
     const all = steps.flatMap(({ writes }) => writes);
-    const failures = await writeRows(
-      store,
-      all.filter((write) => !movesTotal(write)),
-    );
+    const failures = await writePlain(all);
     // A batch is refused whole, so the records are tried apart to find the one at fault.
     for (const [at, { writes }] of failures.size ? steps.entries() : []) {
-      for (const error of (
-        await writeRows(
-          store,
-          writes.filter((write) => !movesTotal(write)),
-        )
-      ).values()) {
+      for (const error of (await writePlain(writes)).values()) {
         refuse(at, describeError(error).reason ?? 'a value is not valid.');
       }
     }

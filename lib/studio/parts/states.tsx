@@ -37,7 +37,7 @@ function adviceFor(error: Error): string {
   return status !== undefined && status >= 500 ? 'The command’s terminal has the details.' : '';
 }
 
-export function messageOf(error: Error): string {
+function messageOf(error: Error): string {
   const text = error.message.replace(/^[A-Z_]+: /, '');
   return text.includes(': ') ? text : text.charAt(0).toUpperCase() + text.slice(1);
 }

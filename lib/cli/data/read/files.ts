@@ -1,12 +1,13 @@
 // The files that the command line names. Each is read several times, so a pipe is first copied to disk.
-import { createReadStream, createWriteStream, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { createReadStream, createWriteStream, mkdtempSync, rmSync, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { pipeline as connect } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
 import { fileError } from '../../file-error.js';
+import { filesUnder } from '../../folders.js';
 
 export interface DataFile {
   /** As the user knows it. */
@@ -16,7 +17,6 @@ export interface DataFile {
 }
 
 const DATA_FILE = /^(?!manifest-).*\.(csv|tsv|json|jsonl|ndjson)(\.gz)?$/i;
-const byName = new Intl.Collator('en', { numeric: true }).compare;
 
 export async function findFiles(operands: readonly string[]): Promise<DataFile[]> {
   const files: DataFile[] = [];
@@ -42,13 +42,7 @@ export async function findFiles(operands: readonly string[]): Promise<DataFile[]
 
 /** With its subfolders, and without the manifests of a DynamoDB export. */
 export function filesIn(folder: string): string[] {
-  return readdirSync(folder, { withFileTypes: true })
-    .filter(({ name }) => !name.startsWith('.') && name !== 'node_modules')
-    .sort((a, b) => byName(a.name, b.name))
-    .flatMap((entry) => {
-      const path = join(folder, entry.name);
-      return entry.isDirectory() ? filesIn(path) : DATA_FILE.test(entry.name) ? [path] : [];
-    });
+  return filesUnder(folder).filter((path) => DATA_FILE.test(basename(path)));
 }
 
 async function fileAt(name: string, path: string): Promise<DataFile> {
