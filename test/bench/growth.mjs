@@ -1,4 +1,4 @@
-// Whether time grows in step with the work: hook batches, replay, and the fan-out of a rename.
+// Whether time grows in step with the work: hook batches, replay, and the fan-out of a rename or a cascade.
 import assert from 'node:assert';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -42,12 +42,13 @@ const options = {
 };
 const Employee = new Model({ table, ...options });
 const Store = new Model({ table, entity: 'store' });
-const Child = new Model({
-  table,
-  ...options,
-  indexes: [],
-  references: { storeId: { model: Store, copy: { storeName: 'name' } } },
-});
+const childModel = (onDelete) =>
+  new Model({
+    table,
+    ...options,
+    indexes: [],
+    references: { storeId: { model: Store, copy: { storeName: 'name' }, onDelete } },
+  });
 
 const cpuMs = () => (process.cpuUsage().user + process.cpuUsage().system) / 1000;
 const strings = (data) => Object.fromEntries(Object.entries(data).map(([name, S]) => [name, { S }]));
@@ -119,17 +120,18 @@ function replayer(size, folder) {
   });
 }
 
-async function rename(size, proxy) {
-  const t = await tableWithoutStream([Child, Store]);
+/** Changes a parent of so many children, and delivers every record that follows. Returns the table's rows too. */
+async function fanOut(size, proxy, Children, change) {
+  const t = await tableWithoutStream([Children, Store]);
   await t.use(Store).create({ id: 's1', name: 'Harbour' });
   const children = range(size).map((at) => mainRow(at, { storeName: 'Harbour' }));
   await putRows(t, children);
-  const setUp = handlerAt(t.endpoint, t.tableName, [Child, Store]);
+  const setUp = handlerAt(t.endpoint, t.tableName, [Children, Store]);
   for (const Records of chunked(children.map(insertOf), 1000)) await setUp({ Records });
   const store = await rowAt(t, 's1', 'acme|store');
-  await t.use(Store).update({ id: 's1', name: 'Quay' });
+  await change(t.use(Store));
 
-  const handler = handlerAt(proxy.endpoint, t.tableName, [Child, Store]);
+  const handler = handlerAt(proxy.endpoint, t.tableName, [Children, Store]);
   let [ms, cpu, slowest] = [0, 0, 0];
   const deliver = async (Records) => {
     cpu -= cpuMs();
@@ -141,12 +143,27 @@ async function rename(size, proxy) {
   for (let marker; (marker = (await rowsUnder(t, 's1', '%fanout|'))[0]);) {
     await deliver([insertOf(marker, 0)]);
   }
-  const updated = new Map((await t.rows()).map((row) => [row.pk.S, row]));
+  const mainRows = (await t.rows()).filter(({ sk }) => sk.S === 'acme|employee');
+  const updated = new Map(mainRows.map((row) => [row.pk.S, row]));
   const changes = children.map((child, at) => recordOf(child, updated.get(child.pk.S), at + 1));
   for (const Records of chunked(changes, 1000)) await deliver(Records);
-  assert.equal((await t.rows()).filter((row) => row.storeName?.S === 'Quay').length, size);
+  const rows = await t.rows();
   await t.close();
-  return { ms, cpu, slowest, requests: (await proxy.take()).requests };
+  return [{ ms, cpu, slowest, requests: (await proxy.take()).requests }, rows];
+}
+
+async function rename(size, proxy) {
+  const change = (stores) => stores.update({ id: 's1', name: 'Quay' });
+  const [figures, rows] = await fanOut(size, proxy, childModel('keep'), change);
+  assert.equal(rows.filter((row) => row.storeName?.S === 'Quay').length, size);
+  return figures;
+}
+
+async function cascade(size, proxy) {
+  const change = (stores) => stores.delete({ id: 's1' });
+  const [figures, rows] = await fanOut(size, proxy, childModel('cascade'), change);
+  assert.deepEqual(rows, []);
+  return figures;
 }
 
 async function compare(what, sizes, contenderFor, rounds, columns) {
@@ -194,14 +211,17 @@ export function replayGrowth() {
   );
 }
 
-export async function fanOutGrowth(endpoint) {
+const ofChildren = (what, run) => async (endpoint) => {
   const proxy = await startProxy(endpoint, 0);
-  await compare('Children of a renamed parent', [10_000, 100_000], (size) => () => rename(size, proxy), 1, {
+  await compare(what, [10_000, 100_000], (size) => () => run(size, proxy), 1, {
     cpu: "Hook's CPU, ms",
     slowest: 'Slowest batch, ms',
     requests: 'Requests',
   }).finally(proxy.stop);
-}
+};
+
+export const fanOutGrowth = ofChildren('Children of a renamed parent', rename);
+export const cascadeGrowth = ofChildren('Children of a deleted parent', cascade);
 
 if (process.argv[1] === self) {
   const [endpoint, tableName, file] = process.argv.slice(2);

@@ -29,6 +29,7 @@ const BENCHMARKS = {
   batch: from('growth', 'batchGrowth'),
   replay: from('growth', 'replayGrowth'),
   'fan-out': from('growth', 'fanOutGrowth'),
+  cascade: from('growth', 'cascadeGrowth'),
   'verify-memory': async () => console.log((await node([`${here}/verify-memory.mjs`])).trimEnd()),
   'type-check': from('type-check'),
 };
