@@ -4,8 +4,9 @@ import assert from 'node:assert';
 import { readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { App, Stack } from 'aws-cdk-lib';
+import { buildSync } from 'esbuild';
 import { RowkeeperTable } from '../../dist/esm/infra/index.js';
-import { createTestTable, Model, Table } from './project.mjs';
+import { createTestTable } from './project.mjs';
 import { interleaved, node, printGoal, printTable, root, shown, timed, withScratch } from './support.mjs';
 
 const BARE = `
@@ -27,16 +28,25 @@ function bundled(entry, outdir) {
   );
 }
 
-export default async function coldStart() {
-  // Writes what the example's Employee would, without needing its KMS key.
-  const Employee = new Model({
-    table: new Table({ tenant: 'acme' }),
-    entity: 'employee',
-    gsik: 'name',
-    indexes: [{ indexName: 'email', unique: true }],
+function exampleModels() {
+  return withScratch((folder) => {
+    const outfile = join(folder, 'models.mjs');
+    buildSync({
+      entryPoints: [`${root}/functions/models.ts`],
+      bundle: true,
+      platform: 'node',
+      format: 'esm',
+      external: ['@aws-sdk/*'],
+      outfile,
+    });
+    return import(outfile);
   });
-  const t = await createTestTable([Employee]);
-  await t.use(Employee).create({ id: 'e1', name: 'Joe Poe', email: 'joe@example.com' });
+}
+
+export default async function coldStart() {
+  const { Employee, Job, Store } = await exampleModels();
+  const t = await createTestTable([Employee, Job, Store]);
+  await t.use(Employee).forTenant('acme').create({ id: 'e1', name: 'Joe Poe', email: 'joe@example.com' });
   const event = JSON.stringify({ Records: await t.takeRecords() });
   const env = { ...process.env, TABLE_NAME: t.tableName, AUDIT_TABLE_NAME: t.auditTableName };
 

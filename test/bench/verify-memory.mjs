@@ -2,7 +2,17 @@
 import { fileURLToPath } from 'node:url';
 import { BatchWriteItemCommand, DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { Model, Table, verify } from '../../dist/esm/lib/index.js';
-import { credentials, median, node, peakMegabytes, printGoal, printTable, range, shown } from './support.mjs';
+import {
+  credentials,
+  median,
+  node,
+  peakMegabytes,
+  printGoal,
+  printTable,
+  range,
+  scaled,
+  shown,
+} from './support.mjs';
 
 const GOAL = 1.5;
 const ROUNDS = 3;
@@ -116,4 +126,4 @@ async function compare(sizes) {
 
 const args = process.argv.slice(2);
 if (args[0] === '--measure') await measure(args[1], args[2]);
-else await compare(args.length ? args.map(Number) : [20_000, 200_000]);
+else await compare(args.length ? args.map(Number) : [20_000, 200_000].map(scaled));
