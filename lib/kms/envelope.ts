@@ -1,4 +1,4 @@
-// The stored form of an encrypted value. docs/encryption.md specifies the format.
+// The stored form of an encrypted value. docs/encrypted-format.md specifies the format.
 import { createCipheriv, createDecipheriv, createHmac, randomBytes, type KeyObject } from 'node:crypto';
 import type { FieldAddress } from '../model/scope/encryption.js';
 import { ENVELOPE_MAGIC } from '../rows/records/audit-entry.js';

@@ -1,4 +1,4 @@
-// A value as the bytes that are encrypted. docs/encryption.md specifies the format.
+// A value as the bytes that are encrypted. docs/encrypted-format.md specifies the format.
 import { isWellFormed } from '../rows/keys.js';
 import { MAX_NESTING, membersOf, setOwn, type Row, type Value } from '../rows/values/values.js';
 import { Unreadable } from './unreadable.js';

@@ -13,8 +13,8 @@ const counting = (length: number, from = 0) => Buffer.from(Array.from({ length }
 const keyId = '1234abcd-12ab-34cd-56ef-1234567890ab';
 const key = { header: headerOf({ keyId, blob: counting(4, 0xc0) }), secret: createSecretKey(counting(32)) };
 
-describe('the vectors in docs/encryption.md', () => {
-  const page = readFileSync('docs/encryption.md', 'utf8');
+describe('the vectors in docs/encrypted-format.md', () => {
+  const page = readFileSync('docs/encrypted-format.md', 'utf8');
   /** A value that follows its label, perhaps over several lines. */
   const vector = (label: string) =>
     new RegExp(`^${label}  +(.*(\\n +.*)*)`, 'm').exec(page)![1].replace(/\s/g, '');
