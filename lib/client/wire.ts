@@ -12,6 +12,7 @@ import {
 } from '../model/values/changes.js';
 import { invalid, type Path } from '../rows/errors.js';
 import { isPlainObject, type Data } from '../rows/values/codec.js';
+import { parseTime } from '../rows/values/time.js';
 
 export const TAGGED_JSON = 'application/vnd.rowkeeper+json';
 
@@ -33,7 +34,7 @@ const REVIVERS: Revivers = {
   // Parsing a bigint takes more than linear time, and DynamoDB has no longer ones.
   $BigInt: (digits: string) => BigInt(/^-?\d{1,127}$/.exec(digits)![0]),
   $Binary: (base64: string) => Uint8Array.from(atob(base64.trim()), (byte) => byte.charCodeAt(0)),
-  $Date: (text: string) => new Date(new Date(text.trim()).toISOString()),
+  $Date: (text: string) => new Date(new Date(parseTime(text.trim())).toISOString()),
   $Map: (entries: [unknown, unknown][]) => new Map(entries.values()),
   $Set: (members: unknown[]) => new Set(members.values()),
   // Leaving it out would drop a test from a filter, and widen the result.

@@ -3,6 +3,7 @@ import { serialize } from '../client/wire.js';
 import type { HistoryEntry } from '../model/read/history.js';
 import type { Found } from '../model/values/present.js';
 import { isPlainObject, type Data } from '../rows/values/codec.js';
+import { parseTime } from '../rows/values/time.js';
 import { groupedBy, inParallel } from '../store/pool.js';
 import type { Capacity } from '../store/store.js';
 import { current, itemReply, partsByIds, readOptions, type Call, type Reply } from './call.js';
@@ -222,7 +223,8 @@ async function creationTime(call: Call): Promise<number> {
   const tracksDates = call.resource.description.attributes.get('createdAt')?.managed;
   const found = await current(call, [tracksDates ? 'createdAt' : 'id']);
   if (!found) throw noSuchItem();
-  return new Date(found.item.createdAt as string).getTime();
+  const { createdAt } = found.item;
+  return typeof createdAt === 'string' ? parseTime(createdAt) : new Date(createdAt as Date).getTime();
 }
 
 /** The entries of the id's present item. While the hook is behind, even the newest may be an earlier item's. */

@@ -3,6 +3,7 @@ import { isReserved, type Definition } from './definition.js';
 import { RowkeeperError } from './errors.js';
 import { encode } from './values/codec.js';
 import { isStorableNumber } from './values/decimal.js';
+import { parseTime } from './values/time.js';
 import { own, type Row, type Value } from './values/values.js';
 
 /** The attribute whose only current copy is this main row's `gk`, if there is one. */
@@ -16,7 +17,7 @@ export function attributeHeldInGk(main: Row, definition: Definition): string | u
   const stored = own(main, name);
   if (!stored) return name;
   // Sorted by `updatedAt`, its `update` moves only `gk`.
-  const isStale = name === 'updatedAt' && Date.parse(fromJson(gk)?.S ?? '') > Date.parse(stored.S ?? '');
+  const isStale = name === 'updatedAt' && parseTime(fromJson(gk)?.S) > parseTime(stored.S);
   return isStale ? name : undefined;
 }
 

@@ -5,6 +5,7 @@ import type { Key } from './keys.js';
 import { attributeHeldInGk, wholeRow } from './older.js';
 import { absent, allOf, exists, unchanged, type Condition } from './values/condition.js';
 import { editsBetween, type Edit } from './values/edits.js';
+import { parseTime } from './values/time.js';
 import { assign, own, sameRow, type Row, type Value } from './values/values.js';
 
 /** What a main row written from outside should end up with. With only a key, it mends `gk`, `__v`, `__r` and what is computed. */
@@ -31,7 +32,7 @@ export interface GuardedEdits {
 
 /** NaN unless the value is a date in a string. */
 export function timeOf(value: Value | undefined): number {
-  return Date.parse(value?.S ?? '');
+  return parseTime(value?.S);
 }
 
 const LATEST_TIME = 8.64e15;

@@ -3,8 +3,9 @@ import { types } from 'node:util';
 import { invalid } from '../../rows/errors.js';
 import type { Key } from '../../rows/keys.js';
 import type { DerivedRow } from '../../rows/slots.js';
-import { ISO_DAY, type Data } from '../../rows/values/codec.js';
+import type { Data } from '../../rows/values/codec.js';
 import { sha256 } from '../../rows/values/digest.js';
+import { parseTime, startsWithDay } from '../../rows/values/time.js';
 import { valueSize, type Row, type Value } from '../../rows/values/values.js';
 import type { Cipher } from '../scope/encryption.js';
 import type { Scope } from '../scope/scope.js';
@@ -36,14 +37,11 @@ export async function prepareLoaded(
   return Object.assign(write, { loaded });
 }
 
-const ZONELESS_TIME = /^.{10}[T ][\d:.]+$/;
 const LATEST_YEAR = 9999;
 
 /** In the one form whose text sorts as the times do. */
 function timestampOf(name: string, given: unknown): Value {
-  const isText = typeof given === 'string' && ISO_DAY.test(given);
-  // JavaScript would read it in the time zone of whichever machine runs the load.
-  const date = isText ? new Date(ZONELESS_TIME.test(given) ? `${given}Z` : given) : given;
+  const date = startsWithDay(given) ? new Date(parseTime(given)) : given;
   if (types.isDate(date) && date.getUTCFullYear() >= 0 && date.getUTCFullYear() <= LATEST_YEAR) {
     return { S: date.toISOString() };
   }

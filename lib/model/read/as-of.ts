@@ -8,7 +8,8 @@ import { configError, invalid, RowkeeperError } from '../../rows/errors.js';
 import { auditPartitionKey } from '../../rows/keys.js';
 import { wholeRow } from '../../rows/older.js';
 import { timeOf } from '../../rows/stamp.js';
-import { ISO_DAY, type Data } from '../../rows/values/codec.js';
+import type { Data } from '../../rows/values/codec.js';
+import { parseTime, startsWithDay } from '../../rows/values/time.js';
 import { assign, own, sameValue, type Row, type Value } from '../../rows/values/values.js';
 import type { Store } from '../../store/store.js';
 import { codeName } from '../scope/names.js';
@@ -20,7 +21,7 @@ import { checkReadOptions, type ReadOptions } from './options.js';
 
 export interface AsOfQuery<Hidden extends boolean = boolean> extends ReadOptions<Hidden> {
   readonly id: string;
-  /** A Date, an ISO string, or epoch milliseconds. */
+  /** A Date, an ISO string (UTC unless it names a zone), or epoch milliseconds. */
   readonly at: Date | string | number;
 }
 
@@ -96,11 +97,8 @@ function cannotKnow(reason: keyof typeof WHY): RowkeeperError {
 }
 
 function momentOf(at: unknown): Date {
-  const isTime =
-    typeof at === 'string'
-      ? ISO_DAY.test(at)
-      : typeof at === 'number' || typeof (at as Date | undefined)?.getTime === 'function';
-  const date = new Date(isTime ? (at as string) : NaN);
+  const isTime = typeof at === 'number' || typeof (at as Date | undefined)?.getTime === 'function';
+  const date = new Date(startsWithDay(at) ? parseTime(at) : isTime ? (at as number) : NaN);
   if (date.getTime() >= 0 && date.getUTCFullYear() <= 9999) return date;
   throw invalid(
     ['at'],

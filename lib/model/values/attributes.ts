@@ -3,7 +3,8 @@ import { allKeyParts, type Definition } from '../../rows/definition.js';
 import { invalid, RowkeeperError, validationError, type Path } from '../../rows/errors.js';
 import { tieName, tieOf } from '../../rows/hashes.js';
 import { keyText } from '../../rows/key-parts.js';
-import { decodeAs, encodeAs, ISO_DAY, type Data, type ReadAs } from '../../rows/values/codec.js';
+import { decodeAs, encodeAs, type Data, type ReadAs } from '../../rows/values/codec.js';
+import { parseTime, startsWithDay } from '../../rows/values/time.js';
 import { assign, type Row, type Value } from '../../rows/values/values.js';
 import { codeName, storedName } from '../scope/names.js';
 import { cipherOf, type Scope } from '../scope/scope.js';
@@ -75,7 +76,7 @@ function storedForm(definition: Definition, name: string, value: unknown, path: 
   if (name !== definition.ttl || !encoded || encoded.NULL) return encoded;
 
   // DynamoDB expires only numbers of seconds.
-  const seconds = ISO_DAY.test(encoded.S ?? '') ? Date.parse(encoded.S!) / 1000 : Number(encoded.N);
+  const seconds = startsWithDay(encoded.S) ? parseTime(encoded.S) / 1000 : Number(encoded.N);
   if (Math.abs(seconds) < MAX_TTL_SECONDS) return { N: String(Math.floor(seconds)) };
   throw invalid(path, 'a TTL must be a date, or epoch seconds (not milliseconds).');
 }

@@ -3,6 +3,7 @@
 import { randomUUID } from 'node:crypto';
 import { isData, type Definition } from '../definition.js';
 import { sha256 } from '../values/digest.js';
+import { parseTime } from '../values/time.js';
 import { canonical, sameValue, type Row, type Value } from '../values/values.js';
 
 /** A version 7 UUID, which starts with the time by the real clock. */
@@ -120,8 +121,7 @@ export function causeOf(
       ({ attribute, copies, onDelete }) => copies.has(name) || (onDelete === 'unset' && attribute === name),
     ) || !!definition.computed?.some(({ attribute }) => attribute === name);
   // The hook never moves `updatedAt` back; putting back an earlier copy of the row does.
-  const isRestored =
-    definition.trackDates && Date.parse(after.updatedAt?.S ?? '') < Date.parse(before.updatedAt?.S ?? '');
+  const isRestored = definition.trackDates && parseTime(after.updatedAt?.S) < parseTime(before.updatedAt?.S);
   if (!changed.every(followsParent) || isRestored) return undefined;
   return referenceCause(mark);
 }

@@ -1,13 +1,12 @@
 import { describePath, invalid, limitExceeded, type Path } from '../errors.js';
 import { compareNumbers, isStorableNumber, parseDecimal, plainNumber } from './decimal.js';
+import { parseTime, startsWithDay } from './time.js';
 import { MAX_NESTING, membersOf, setOf, setOwn, type Row, type Value } from './values.js';
 
 /** The type that an attribute is read as, where DynamoDB's own types cannot say. */
 export type ReadAs = 'date' | 'bigint' | 'set' | 'decimal';
 
 export type Data = Record<string, unknown>;
-
-export const ISO_DAY = /^\d{4}-\d\d-\d\d/;
 
 export function isPlainObject(value: unknown): value is Data {
   if (typeof value !== 'object' || value === null) return false;
@@ -158,8 +157,7 @@ export function decodeRow(row: Row, exact = false): Data {
 /** A value that does not fit `readAs`, left by another writer, comes back as it is stored. */
 export function decodeAs(value: Value, readAs: ReadAs | undefined, exact = false): unknown {
   if (readAs === 'date') {
-    // JavaScript would make a date of "Room 1" too.
-    const date = new Date(ISO_DAY.test(value.S ?? '') ? value.S! : Math.round(Number(value.N) * 1000));
+    const date = new Date(startsWithDay(value.S) ? parseTime(value.S) : Math.round(Number(value.N) * 1000));
     if (isStorableDate(date)) return date;
   } else if (readAs === 'set' && value.L) {
     return new Set(value.L.map((element) => decode(element, exact)));
