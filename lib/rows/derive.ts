@@ -32,7 +32,8 @@ export function deriveRows(definition: Definition, stored: Row | undefined): Der
   for (const { kind, name, derive } of partsOf(definition)) {
     try {
       for (const { key, attributes } of derive(main)) {
-        const row: Row = { ...keyRow(key), ...attributes, __d: DERIVED_MARK };
+        // Not by spreading, which V8 makes several times slower when more properties follow.
+        const row: Row = Object.assign(keyRow(key), attributes, { __d: DERIVED_MARK });
         if (kind.expires && expiry?.N !== undefined) row[definition.ttl!] = expiry;
         checkRowLimits(row, `the row of index "${name}"`);
         rows.set(keyId(key), { kind: kind.name, name, key, row });

@@ -96,7 +96,7 @@ export default function typeCheck() {
         return { seconds: ms / 1000, check: figure('Check time'), instantiations: figure('Instantiations') };
       };
     }
-    const results = await interleaved(contenders, 3);
+    const results = await interleaved(contenders, 9);
     printTable(
       ['Type check', 'Whole run, s', 'Checking, s', 'Instantiations'],
       Object.entries(results).map(([name, r]) => [
