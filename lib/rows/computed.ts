@@ -35,6 +35,13 @@ export function computedSources({ computed = [] }: Definition): string[] {
   return [...new Set(computed.flatMap(({ from }) => from))].filter((name) => name !== 'id');
 }
 
+/** These attributes, and the computed ones that follow from any of them. */
+export function withComputed({ computed = [] }: Definition, names: Iterable<string>): string[] {
+  const all = new Set(names);
+  for (const { attribute, from } of computed) if (from.some((name) => all.has(name))) all.add(attribute);
+  return [...all];
+}
+
 /** The edits of computed attributes that follow from some others; `undefined` if that takes the stored row. */
 export function computedFrom(definition: Definition, id: string, edits: readonly Edit[]): Edit[] | undefined {
   const all = [...edits];

@@ -1,4 +1,5 @@
 // Which values of an audit entry are erased. No I/O.
+import { withComputed } from '../../rows/computed.js';
 import type { Definition } from '../../rows/definition.js';
 import type { Key } from '../../rows/keys.js';
 import { parentKey } from '../../rows/kinds/edge.js';
@@ -32,20 +33,30 @@ function refined(at: Date, token: Value | undefined): number {
   return at.getTime() + (later > 0 && later < MAX_ROUNDING_MS ? later : 0);
 }
 
-/** Each copied value in the entry, and the tombstone of the parent that it came from. */
-function copiedValues({
-  definition,
-  change,
-}: Audited): { place: Place; original: string; source: Key | undefined }[] {
+/** A value in an entry that is a copy, or was computed from one. */
+interface CopiedValue {
+  readonly place: Place;
+  readonly original: string;
+  /** The tombstone of the parent that it came from. */
+  readonly source: Key | undefined;
+  /** The attributes whose old values it is, or rests on. */
+  readonly old: readonly string[];
+}
+
+function copiedValues({ definition, change }: Audited): CopiedValue[] {
+  const isChanged = (name: string): boolean => change.changed.includes(name);
   return definition.references.flatMap((reference) =>
-    [...reference.copies]
-      .filter(([copy]) => change.changed.includes(copy))
-      .flatMap(([copy, original]) =>
-        SIDES.map((side) => {
-          const parent = change[side] && parentKey(reference, change[side]);
-          return { place: [copy, side] as const, original, source: parent && itemTombstone(parent) };
-        }),
-      ),
+    [...reference.copies].flatMap(([copy, original]) =>
+      withComputed(definition, [copy])
+        .filter(isChanged)
+        .flatMap((name) =>
+          SIDES.map((side): CopiedValue => {
+            const parent = change[side] && parentKey(reference, change[side]);
+            const old = side === 'before' ? [copy, name] : isChanged(copy) ? [] : [copy];
+            return { place: [name, side], original, source: parent && itemTombstone(parent), old };
+          }),
+        ),
+    ),
   );
 }
 
@@ -69,10 +80,10 @@ export function censored(entry: Audited, tombstoneAt: (key: Key) => Row | undefi
     !!tombstone && covers(tombstoneAt(tombstone), mark, when);
   if (has(tenantTombstone(key.sk), WHOLE) || has(itemTombstone(key), WHOLE)) return undefined;
   const erased = copiedValues(entry).filter(
-    ({ place: [copy, side], original, source }) =>
+    ({ place: [, side], original, source, old }) =>
       has(source, WHOLE, times[side]) ||
       has(source, copiedMark(original), times[side]) ||
-      (side === 'before' && has(itemTombstone(key), heldMark(copy))),
+      old.some((name) => has(itemTombstone(key), heldMark(name))),
   );
   return withoutValues(
     entry.row,

@@ -26,7 +26,7 @@ export interface Eraser extends Job {
 export interface ErasedCopies {
   readonly entity: string;
   readonly id: string;
-  /** The copies, by their names in the table. */
+  /** The copies and what is computed from them, by their names in the table. */
   readonly attributes: readonly string[];
   /** Whether the item itself still had them. */
   readonly inItem: boolean;

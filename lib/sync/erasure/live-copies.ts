@@ -1,4 +1,5 @@
 // The copies of erased values that other items have now.
+import { withComputed } from '../../rows/computed.js';
 import type { Definition } from '../../rows/definition.js';
 import { deriveRows, differingSlots } from '../../rows/derive.js';
 import { keyId, keyOf, siblingKey } from '../../rows/keys.js';
@@ -82,7 +83,7 @@ export async function removeCopies(eraser: Eraser, spread: Spread): Promise<bool
       const { definition, key } = holder;
       const next = after.get(keyId(key));
       const gone = [...holder.copies].filter((copy) => next && !sameValue(own(row, copy), own(next, copy)));
-      const referred = erasedIn(spread, holder, row);
+      const referred = withComputed(definition, erasedIn(spread, holder, row));
       for (const copy of gone) if (!referred.includes(copy)) holder.held.add(copy);
       if (gone.length) holder.inItem = hasChanged = true;
       return {

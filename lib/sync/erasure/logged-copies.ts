@@ -1,4 +1,5 @@
 // The copies of erased values in other items' audit entries.
+import { withComputed } from '../../rows/computed.js';
 import type { ReferenceDefinition } from '../../rows/definition.js';
 import { auditPartitionKey, keyOf, siblingKey } from '../../rows/keys.js';
 import { wholeRow } from '../../rows/older.js';
@@ -78,7 +79,7 @@ async function startTrails(store: Store, audit: Store, spread: Spread, holder: H
 
 /** Follows one reference of one item through its entries, oldest first. */
 class Trail {
-  /** The copies whose present value came from an erased source. */
+  /** The attributes whose present value came from an erased source. */
   readonly #tainted = new Set<string>();
 
   constructor(
@@ -95,18 +96,29 @@ class Trail {
     const [before, after] = ids.map((id) => spread.erasedCopies(reference, id)) as [string[], string[]];
     this.parentId = ids[1];
 
+    const { definition } = this.holder;
+    for (const name of withComputed(definition, [...before, ...this.#tainted])) this.#tainted.add(name);
+    const copies = [...reference.copies.keys()];
+    const places = this.#follow(entry, copies, after);
+    // What is computed follows the copies as they are, even one that lags behind the reference.
+    const computed = withComputed(definition, copies).slice(copies.length);
+    const sources = copies.filter((copy) => after.includes(copy) || this.#tainted.has(copy));
+    return [...places, ...this.#follow(entry, computed, withComputed(definition, sources))];
+  }
+
+  /** `after` names the attributes whose new value, if the entry gives them one, is erased. */
+  #follow(entry: Row, names: readonly string[], after: readonly string[]): Place[] {
     const places: Place[] = [];
-    for (const copy of before) this.#tainted.add(copy);
-    for (const copy of reference.copies.keys()) {
-      if (own(entry.changes?.M, copy)) {
-        if (this.#tainted.delete(copy)) places.push([copy, 'before']);
-        if (after.includes(copy)) {
-          places.push([copy, 'after']);
-          this.#tainted.add(copy);
+    for (const name of names) {
+      if (own(entry.changes?.M, name)) {
+        if (this.#tainted.delete(name)) places.push([name, 'before']);
+        if (after.includes(name)) {
+          places.push([name, 'after']);
+          this.#tainted.add(name);
         }
       }
       // An outside writer changed the parent, and the copy follows in a later entry, whose record names only the new one.
-      if (this.#tainted.has(copy) && !after.includes(copy)) this.holder.held.add(copy);
+      if (this.#tainted.has(name) && !after.includes(name)) this.holder.held.add(name);
     }
     return places;
   }

@@ -1,5 +1,6 @@
 // How far an item's values have spread: to the items that copied them, and on to those that copied the copies.
 // It holds keys and the names of attributes, and does no I/O.
+import { withComputed } from '../../rows/computed.js';
 import type { Definition, ReferenceDefinition } from '../../rows/definition.js';
 import { keyId, siblingKey, type Key } from '../../rows/keys.js';
 import type { Entity } from '../job.js';
@@ -7,6 +8,7 @@ import { copiedMark, heldMark, itemTombstone, WHOLE } from './tombstones.js';
 
 /** An item that has, or had, copies of erased values. */
 export interface Holder extends Entity {
+  /** With the attributes that it computes from them. */
   readonly copies: Set<string>;
   /** Those that it still had when it no longer referred to their source. */
   readonly held: Set<string>;
@@ -58,7 +60,7 @@ export class Spread {
       inItem: false,
       entries: new Set(),
     };
-    for (const copy of copies) holder.copies.add(copy);
+    for (const copy of withComputed(child, copies)) holder.copies.add(copy);
     this.#holders.set(keyId(key), holder);
   }
 
