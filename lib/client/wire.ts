@@ -1,4 +1,5 @@
 // JSON that keeps what plain JSON loses. Each such value is an object with one key, its tag: { "$Date": "2026-…" }.
+import { isAttributeRef } from '../model/values/attribute-ref.js';
 import {
   add,
   append,
@@ -65,6 +66,8 @@ export function toWire(value: unknown, path: Path = []): unknown {
   const inner = (part: unknown, step?: string | number): unknown =>
     toWire(part, step === undefined ? path : [...path, step]);
   if (isChange(value)) return { [`$${value['~change']}`]: inner(value.operand ?? null) };
+  // It would arrive as a map, which any attribute is unequal to.
+  if (isAttributeRef(value)) throw invalid(path, 'attribute() cannot be sent over HTTP. Give a value.');
   switch (path.length < MAX_DEPTH && classOf(value)) {
     case 'String':
     case 'Boolean':
