@@ -453,9 +453,9 @@ describe('closed by default', () => {
     await posts.create({ id: 'a', title: 'hush', secret: 'hush' });
     const reference = { '~attribute': 'secret', inside: [] };
     expect((await curl(`GET /posts?filter=${json({ title: { eq: reference } })}`)).body.data).toEqual([]);
-    expect(
-      (await client.posts.query({ filter: { title: { eq: attribute('secret') } } as any })).items,
-    ).toEqual([]);
+    await expect(
+      client.posts.query({ filter: { title: { eq: attribute('secret') } } as any }),
+    ).rejects.toThrow('title.eq: attribute() cannot be sent over HTTP');
     const change = { '~change': 'add', operand: 1 };
     await client.posts.update({ id: 'a', extra: change });
     expect((await stored('a'))!.extra).toEqual(change);
