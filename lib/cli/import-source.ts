@@ -103,7 +103,12 @@ const fileLocations: Plugin = {
 function describe(error: unknown): string {
   const [first] = (error as Partial<BuildFailure> | undefined)?.errors ?? [];
   if (!first?.text) {
-    return asError(error).message.replace(/data:text\/javascript;base64,[\w+/=]*/g, 'the module');
+    const { message } = asError(error);
+    // That error's own advice, to name the table, would make the call succeed whenever a command loads the module.
+    if (/^CONFIG: .*the table has no \w*[tT]ableName/.test(message)) {
+      return 'it reads or writes the table as it loads. Move those calls to another file.';
+    }
+    return message.replace(/data:text\/javascript;base64,[\w+/=]*/g, 'the module');
   }
   const { location, text } = first;
   const place = location ? `${location.file}:${location.line}:${location.column + 1}: ` : '';

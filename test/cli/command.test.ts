@@ -201,6 +201,10 @@ describe('--models, outside this package', () => {
     ["throw new Error('DATABASE_URL is not set');", 'DATABASE_URL is not set'],
     ['await new Promise(() => {});', 'it awaits a promise that never settles.'],
     [
+      "import { Model, Table } from 'rowkeeper'; await new Model({ table: new Table(), entity: 'note' }).put({ id: 'a' });",
+      'it reads or writes the table as it loads. Move those calls to another file.',
+    ],
+    [
       "import 'rowkeeper'; import '@acme/schemas/v2';",
       `models.ts:1:28: Could not resolve "@acme/schemas/v2". Packages are looked for from that file's folder upwards: install @acme/schemas there, or move the file into a project that has it.`,
     ],
