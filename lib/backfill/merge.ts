@@ -1,4 +1,3 @@
-import { NO_SCAN } from '../operations/apply.js';
 import type { Report, SummaryLine } from '../sync/drift/report.js';
 
 // An execution's output may be 256 KB.
@@ -22,7 +21,6 @@ export function merged(reports: readonly Report[]): Report {
     .filter((finding) => (bytes += Buffer.byteLength(JSON.stringify(finding))) <= MAX_FINDINGS_BYTES);
   const entities = Object.keys(reports[0]?.entities ?? {});
   return {
-    ...NO_SCAN,
     ok: reports.every(({ ok }) => ok),
     tableProblems: [...new Set(reports.flatMap(({ tableProblems }) => tableProblems))],
     warnings: [...new Set(reports.flatMap(({ warnings }) => warnings))],

@@ -52,14 +52,10 @@ export class Papers {
 
   /** Deletes this job's papers, and those of any job that failed and has not been resumed for a month. */
   async discard(): Promise<void> {
-    const jobs = new Map<string, { rows: Row[]; writtenAt: number }>();
-    for (const row of await chunksUnder(this.store, CHECKPOINT_PREFIX, ({ __b, ...rest }) => rest)) {
-      const job = keyOf(row).sk.slice(CHECKPOINT_PREFIX.length).split('|')[0]!;
-      const { rows = [], writtenAt = 0 } = jobs.get(job) ?? {};
-      jobs.set(job, { rows: [...rows, row], writtenAt: Math.max(writtenAt, Number(row.__t?.N)) });
-    }
-    for (const [job, { rows, writtenAt }] of jobs) {
-      if (job === this.job || writtenAt < Date.now() - KEPT_MS) await remove(this.store, rows);
+    const all = await chunksUnder(this.store, CHECKPOINT_PREFIX, ({ __b, ...rest }) => rest);
+    for (const rows of groupedBy(all, jobOf)) {
+      const isAbandoned = rows.every((row) => Number(row.__t?.N) < Date.now() - KEPT_MS);
+      if (isAbandoned || jobOf(rows[0]!) === this.job) await remove(this.store, rows);
     }
   }
 
@@ -70,6 +66,10 @@ export class Papers {
 
 function padded(count: number): string {
   return String(count).padStart(9, '0');
+}
+
+function jobOf(row: Row): string {
+  return keyOf(row).sk.slice(CHECKPOINT_PREFIX.length).split('|')[0]!;
 }
 
 function versionOf(row: Row): string {

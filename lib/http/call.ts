@@ -9,6 +9,9 @@ import type { Parameters } from './parameters.js';
 import { forbidden, malformed } from './problem.js';
 import { shown, type Resource } from './resource.js';
 
+/** How many of a batch's items are worked on at once. */
+export const CONCURRENCY = 16;
+
 export interface Call {
   readonly request: Request;
   readonly resource: Resource;

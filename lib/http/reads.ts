@@ -6,14 +6,12 @@ import { isPlainObject, type Data } from '../rows/values/codec.js';
 import { parseTime } from '../rows/values/time.js';
 import { groupedBy, inParallel } from '../store/pool.js';
 import type { Capacity } from '../store/store.js';
-import { current, itemReply, partsByIds, readOptions, type Call, type Reply } from './call.js';
+import { CONCURRENCY, current, itemReply, partsByIds, readOptions, type Call, type Reply } from './call.js';
 import { checkReadable, readTests, readWhere, type Key } from './filters.js';
 import { openOffset, sealOffset } from './offsets.js';
 import { asDate, valueOfText } from './plain-json.js';
 import { forbidden, malformed, noSuchItem, Problem } from './problem.js';
 import { shown, type Index, type Total } from './resource.js';
-
-export const CONCURRENCY = 16;
 
 export async function get(call: Call): Promise<Reply> {
   const consistent = call.parameters.flag('consistent');

@@ -4,13 +4,12 @@ import type { Found } from '../model/values/present.js';
 import { RowkeeperError } from '../rows/errors.js';
 import { isPlainObject, type Data } from '../rows/values/codec.js';
 import { inParallel, tryEach } from '../store/pool.js';
-import { checkBatch, current, itemReply, partsByIds, type Call, type Reply } from './call.js';
+import { checkBatch, CONCURRENCY, current, itemReply, partsByIds, type Call, type Reply } from './call.js';
 import { guarded, onLatest, readPreconditions, stale, UNCONDITIONAL, type Preconditions } from './guards.js';
 import { readBody } from './json.js';
 import { needsItem, planPatch } from './merge-patch.js';
 import { reviveItem } from './plain-json.js';
 import { alreadyExists, malformed, noSuchItem, Problem, problemOf, refused } from './problem.js';
-import { CONCURRENCY } from './reads.js';
 import { shown } from './resource.js';
 
 export async function create(call: Call): Promise<Reply> {

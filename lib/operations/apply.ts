@@ -34,7 +34,7 @@ export interface ApplyReport extends Report {
 
 const OPTIONS = ['forget', 'graceSeconds', 'prune', 'onFinding', ...SCAN_OPTIONS];
 
-export const NO_SCAN: Report = {
+const NO_SCAN: Report = {
   ok: true,
   tableProblems: [],
   warnings: [],

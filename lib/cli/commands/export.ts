@@ -36,7 +36,7 @@ Hidden and encrypted attributes are left out unless they are asked for.`,
     if (!FORMATS.includes(format)) throw new UsageError('--format takes jsonl, csv or json.');
     if (format === 'csv' ? flags.json : flags.bom) {
       throw new UsageError(
-        `--format ${format} takes no --${flags.bom && format !== 'csv' ? 'bom' : 'json'}.`,
+        `--format ${format} takes no --${format === 'csv' ? 'json' : 'bom'}.`,
       );
     }
     const filter = jsonFlag('filter', flags.filter);

@@ -14,7 +14,7 @@ export class ShapeError extends Error {
   }
 }
 
-const TYPES = ['S', 'N', 'B', 'BOOL', 'NULL', 'M', 'L', 'SS', 'NS', 'BS'];
+export const TYPES = ['S', 'N', 'B', 'BOOL', 'NULL', 'M', 'L', 'SS', 'NS', 'BS'];
 
 /** The image as the SDK takes it. */
 export function checkImage(image: unknown, path: Path, level = 1): Row {

@@ -49,7 +49,8 @@ export function findJsonFault(text: string): JsonFault | undefined {
   return undefined;
 }
 
-function endOf(pattern: RegExp, text: string, at: number): number | undefined {
+/** Where a sticky pattern's match at `at` ends. */
+export function endOf(pattern: RegExp, text: string, at: number): number | undefined {
   pattern.lastIndex = at;
   return pattern.test(text) ? pattern.lastIndex : undefined;
 }

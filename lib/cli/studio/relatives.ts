@@ -1,10 +1,10 @@
 // The items that refer to an item, and what deleting it would do to them.
 import { shown, type Resource } from '../../http/resource.js';
+import type { Model } from '../../model/model.js';
 import type { Page } from '../../model/read/query.js';
 import { invalid } from '../../rows/errors.js';
 import type { Data } from '../../rows/values/codec.js';
 import type { Children, Consequence, ItemName } from '../../studio/protocol.js';
-import { inTenant } from './session.js';
 
 type Item = Omit<ItemName, 'entity'>;
 
@@ -13,6 +13,10 @@ const PAGE_SIZE = 10;
 const MAX_CHILDREN = 200;
 const MAX_PARENTS = 50;
 const MAX_STEPS = 30;
+
+function inTenant({ model }: Resource, tenant: string): Model {
+  return tenant ? model.forTenant(tenant) : model;
+}
 
 async function childPages(
   parent: Resource,

@@ -3,10 +3,8 @@ import type { ResourceOptions } from '../../http/options.js';
 import { defineResource, type Resource } from '../../http/resource.js';
 import { describeModel } from '../../model/define/describe.js';
 import type { AnyModel } from '../../model/define/internals.js';
-import type { Model } from '../../model/model.js';
 import type { TableOptions } from '../../model/scope/runtime.js';
-import { runtimeOf, Table } from '../../model/table.js';
-import { LEAVE_ENCRYPTED } from '../entity.js';
+import { inTenant, LEAVE_ENCRYPTED } from '../entity.js';
 import type { Terminal } from '../terminal.js';
 import type { StudioFeed } from './feed.js';
 
@@ -36,8 +34,7 @@ export interface Served {
 export function serveModels({ models, table, reveals }: Session): Map<string, Served> {
   return new Map(
     models.map((original) => {
-      const encryption = reveals ? runtimeOf(original.table).options.encryption : LEAVE_ENCRYPTED;
-      const model = (original as Model).forTable(new Table({ ...table, encryption }));
+      const model = inTenant(original, table, undefined, reveals ? undefined : LEAVE_ENCRYPTED);
       const { audit, totals } = describeModel(model);
       const { canRead } = defineResource('probe', model, reveals);
       const options: ResourceOptions = {
@@ -57,8 +54,4 @@ export function serveModels({ models, table, reveals }: Session): Map<string, Se
 /** An entity can have a name that a resource cannot. */
 function resourceName(entity: string): string {
   return `e-${entity.replace(/[^A-Za-z\d]/g, (character) => `_${character.charCodeAt(0)}_`)}`;
-}
-
-export function inTenant({ model }: Resource, tenant: string): Model {
-  return tenant ? model.forTenant(tenant) : model;
 }

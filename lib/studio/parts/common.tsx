@@ -1,5 +1,6 @@
 import type { ReactNode } from 'react';
 import type { Attribute, Entity } from '../protocol.js';
+import { own } from '../../rows/values/values.js';
 import { href, type Place } from '../place.js';
 import { display } from '../values.js';
 
@@ -116,10 +117,6 @@ export function AttributeTable({
       </tbody>
     </table>
   );
-}
-
-export function own(item: Record<string, unknown>, name: string): unknown {
-  return Object.hasOwn(item, name) ? item[name] : undefined;
 }
 
 export function Change({

@@ -4,13 +4,13 @@ import type { Attribute, Entity } from '../protocol.js';
 import { RowkeeperError } from '../../client/index.js';
 import { useDraft, useDraftState, useField, type Draft } from '../../react/index.js';
 import { isSame } from '../../react/paths.js';
-import { Change, Masked, own, Value } from '../parts/common.js';
+import type { Data } from '../../rows/values/codec.js';
+import { own } from '../../rows/values/values.js';
+import { Change, Masked, Value } from '../parts/common.js';
 import { Failure } from '../parts/states.js';
 import { go, href } from '../place.js';
 import { useSession } from '../session.js';
 import { attributesOf, fromText, kindOf, looseAttribute, toText, type Item } from '../values.js';
-
-type Data = Record<string, unknown>;
 
 export function CreateForm({ entity }: { entity: Entity }): ReactNode {
   const create = useMutation(useSession().queriesOf(entity).create());

@@ -3,7 +3,8 @@ import { useInfiniteQuery } from '@tanstack/react-query';
 import { useEffect, type ReactNode } from 'react';
 import type { Entity } from '../protocol.js';
 import type { AttributeChange, HistoryEntry } from '../../model/read/history.js';
-import { AttributeTable, Change, own, Value } from '../parts/common.js';
+import { own } from '../../rows/values/values.js';
+import { AttributeTable, Change, Value } from '../parts/common.js';
 import { Empty, Loaded } from '../parts/states.js';
 import { href, type Place } from '../place.js';
 import { useSession } from '../session.js';
@@ -143,7 +144,7 @@ function Entry({
   const { action, at, actor, cause, changes } = entry;
   const names = Object.keys(changes).sort();
   const shown = (name: string, side: 'before' | 'after'): ReactNode => {
-    const value = sideOf(own(changes, name) as AttributeChange, side);
+    const value = sideOf(own(changes, name)!, side);
     return value !== undefined && <Value value={value} isShort />;
   };
   return (

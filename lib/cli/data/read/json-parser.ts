@@ -2,6 +2,7 @@
 // This parser also passes over what people leave in JSON: comments, and a comma after the last member.
 import type { Data } from '../../../rows/values/codec.js';
 import { MAX_NESTING, setOwn } from '../../../rows/values/values.js';
+import { endOf } from '../../events/json-fault.js';
 import { Digits } from './record.js';
 
 /** The text is not JSON at this offset. */
@@ -148,9 +149,4 @@ export function parseJson(text: string): unknown {
     if (error instanceof JsonFault || error instanceof Unfinished) return undefined;
     throw error;
   }
-}
-
-function endOf(pattern: RegExp, text: string, at: number): number | undefined {
-  pattern.lastIndex = at;
-  return pattern.test(text) ? pattern.lastIndex : undefined;
 }

@@ -3,10 +3,8 @@ import type { Model } from '../../../model/model.js';
 import { describePath } from '../../../rows/errors.js';
 import { keyOf, mainSortKey } from '../../../rows/keys.js';
 import { decodeRow, isPlainObject, type Data } from '../../../rows/values/codec.js';
-import { checkImage, ShapeError } from '../../events/check-image.js';
+import { checkImage, ShapeError, TYPES } from '../../events/check-image.js';
 import { Fault, type FileRecord } from './record.js';
-
-const TYPE = /^(S|N|B|BOOL|NULL|M|L|SS|NS|BS)$/;
 
 /** The record as plain attributes, or itself if it is not DynamoDB JSON. `undefined`: a row that is not one of the items. */
 export async function untyped(
@@ -44,5 +42,5 @@ export async function untyped(
 
 function isTyped(value: unknown): boolean {
   const [type = '', other] = isPlainObject(value) ? Object.keys(value) : [];
-  return other === undefined && TYPE.test(type);
+  return other === undefined && TYPES.includes(type);
 }
