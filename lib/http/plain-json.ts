@@ -120,13 +120,12 @@ export async function valueOfText(
   { parameter, isMember }: { parameter: string; isMember: boolean },
 ): Promise<unknown> {
   const { attributes, ttl } = resource.description;
-  const { readAs, managed } = attributes.get(attribute) ?? {};
+  const { readAs, timestamp } = attributes.get(attribute) ?? {};
   const isExact = !/^-?\d+$/.test(text) || Number.isSafeInteger(Number(text));
   const number = !NUMBER.test(text) ? undefined : isExact ? Number(text) : asBigInt(text);
   const flag = text === 'true' ? true : text === 'false' ? false : undefined;
   if (attribute === 'id' || (readAs === 'decimal' && number !== undefined)) return text;
-  const isTime =
-    attribute === ttl || readAs === 'date' || (managed && /^(created|updated)At$/.test(attribute));
+  const isTime = attribute === ttl || readAs === 'date' || timestamp;
   const time = isTime ? (asDate(text) ?? (attribute === ttl ? number : undefined)) : undefined;
   if (time !== undefined) return time;
 

@@ -218,7 +218,7 @@ export async function history(call: Call): Promise<Reply> {
 
 /** Before it, the id may have been another caller's. NaN for a model that tracks no dates. */
 async function creationTime(call: Call): Promise<number> {
-  const tracksDates = call.resource.description.attributes.get('createdAt')?.managed;
+  const tracksDates = call.resource.description.attributes.get('createdAt')?.timestamp;
   const found = await current(call, [tracksDates ? 'createdAt' : 'id']);
   if (!found) throw noSuchItem();
   const { createdAt } = found.item;

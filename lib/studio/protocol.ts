@@ -11,6 +11,7 @@ export interface Attribute {
   readonly choices: string[] | undefined;
   readonly required: boolean;
   readonly managed: boolean;
+  readonly timestamp: boolean;
   /** Why its value is not sent, if it is not. */
   readonly masked: 'hidden' | 'encrypted' | undefined;
 }

@@ -84,8 +84,7 @@ export function attributesOf({ attributes }: Entity, items: readonly object[]): 
   const known = new Set(attributes.map(({ name }) => name));
   const others = [...new Set(items.flatMap(Object.keys))].filter((name) => !known.has(name));
   const all = [...attributes, ...others.map(looseAttribute)];
-  const isTime = ({ name, managed }: Attribute): boolean => managed && /^(created|updated)At$/.test(name);
-  return [...all.filter((one) => !isTime(one)), ...all.filter(isTime)];
+  return [...all.filter((one) => !one.timestamp), ...all.filter((one) => one.timestamp)];
 }
 
 export function looseAttribute(name: string): Attribute {
@@ -96,6 +95,7 @@ export function looseAttribute(name: string): Attribute {
     choices: undefined,
     required: false,
     managed: false,
+    timestamp: false,
     masked: undefined,
   };
 }

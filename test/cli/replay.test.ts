@@ -61,9 +61,9 @@ const Sale = new Model({
   audit: true,
 });
 const models: AnyModel[] = [Region, Store, Employee, Sign, Sale];
-const loaded = { models, definitions: definitionsOf(models), indexName: 'gsik' };
 
-async function replay(records: object[], batchSize = Infinity) {
+async function replay(records: object[], batchSize = Infinity, given = models) {
+  const loaded = { models: given, definitions: definitionsOf(given), indexName: 'gsik' };
   const target = await LocalReplay.start(loaded);
   try {
     const outcomes = [];
@@ -351,4 +351,20 @@ test('control characters are escaped, and hidden values are not printed', async 
   ]);
   expect(printed.join('').replaceAll('\n', '')).not.toMatch(/\p{Cc}|\u202e|pepper/u);
   expect(printed[0]).toContain('employee \\u001b[2J\\u009b\\u202e\\n (');
+});
+
+test('a copy that is named updatedAt is printed as a copy, and stays hidden', async () => {
+  const Badge = new Model({
+    table,
+    entity: 'badge',
+    trackDates: false,
+    hidden: ['updatedAt'],
+    references: { storeId: { model: Store, copy: { updatedAt: 'name' } } },
+  });
+  const records = [
+    change(undefined, { pk: 's', sk: '|store', name: 'North' }),
+    change(undefined, { pk: 'b', sk: '|badge', storeId: 's' }),
+  ];
+  const { printed } = await replay(records, Infinity, [Region, Store, Badge]);
+  expect(printed[1]).toMatch(/copies +updatedAt \(hidden\)/);
 });

@@ -448,6 +448,32 @@ describe('closed by default', () => {
     expect([body.data.length, /hush|ann/.test(text)]).toEqual([1, false]);
   });
 
+  test('a copy that is named createdAt is no timestamp', async () => {
+    const Folder = new Model({ table, entity: 'folder', schema: { year: z.number() } });
+    const Note = new Model({
+      table,
+      entity: 'note',
+      schema: { owner: z.string(), folderId: z.string() },
+      trackDates: false,
+      references: { folderId: { model: Folder, copy: { createdAt: 'year' } } },
+      audit: true,
+    });
+    const t = await setUp([Folder, Note]);
+    const notes = t.use(Note);
+    const api = createFetchHandler({
+      models: { posts: { model: notes, history: true } },
+      authorize: byHeaders,
+    });
+    const bob = curlAt(await listen(toNodeListener(api)), { 'x-user': 'bob' });
+    await t.use(Folder).create({ id: 'f', year: 2020 });
+    await notes.create({ id: 'n', owner: 'bob', folderId: 'f' });
+    await t.settle();
+    const { schemas } = (await bob('GET /openapi.json')).body.components;
+    // Nothing tells when the id became this caller's.
+    const past = await bob(`GET /posts/n/-as-of?at=${new Date().toJSON()}`);
+    expect([schemas['posts.Part'].properties.createdAt, past.status]).toEqual([{ type: 'number' }, 404]);
+  });
+
   test('no JSON is taken for attribute() or for a helper by its shape', async () => {
     const { curl, client, posts, stored } = await serve();
     await posts.create({ id: 'a', title: 'hush', secret: 'hush' });

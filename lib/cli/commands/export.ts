@@ -35,9 +35,7 @@ Hidden and encrypted attributes are left out unless they are asked for.`,
     const { format = 'jsonl' } = flags;
     if (!FORMATS.includes(format)) throw new UsageError('--format takes jsonl, csv or json.');
     if (format === 'csv' ? flags.json : flags.bom) {
-      throw new UsageError(
-        `--format ${format} takes no --${format === 'csv' ? 'json' : 'bom'}.`,
-      );
+      throw new UsageError(`--format ${format} takes no --${format === 'csv' ? 'json' : 'bom'}.`);
     }
     const filter = jsonFlag('filter', flags.filter);
 

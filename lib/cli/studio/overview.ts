@@ -46,10 +46,10 @@ async function entityOf(resource: Resource): Promise<Entity> {
 }
 
 async function attributeOf(resource: Resource, name: string): Promise<Attribute> {
-  const { managed, hidden, readAs } = resource.description.attributes.get(name)!;
+  const { managed, timestamp, hidden, readAs } = resource.description.attributes.get(name)!;
   const { json, isRequired } = await attributeSchema(resource, name, 'input');
   const outlines = outlinesOf(resource, name);
-  const isText = name === 'id' || readAs === 'decimal' || (managed && /^(created|updated)At$/.test(name));
+  const isText = name === 'id' || readAs === 'decimal' || timestamp;
   const choices = json.enum as unknown[] | undefined;
   return {
     name,
@@ -58,6 +58,7 @@ async function attributeOf(resource: Resource, name: string): Promise<Attribute>
     choices: choices?.every((choice) => typeof choice === 'string') ? choices : undefined,
     required: isRequired,
     managed,
+    timestamp,
     masked: resource.canRead(name) ? undefined : hidden ? 'hidden' : 'encrypted',
   };
 }

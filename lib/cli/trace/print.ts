@@ -1,6 +1,8 @@
 // An outcome, for a person.
 import { internalsOf } from '../../model/define/internals.js';
 import { codeName } from '../../model/scope/names.js';
+import type { Described } from '../../model/scope/shape.js';
+import { isTimestamp, type Definition } from '../../rows/definition.js';
 import { deriveRows } from '../../rows/derive.js';
 import { keyId, parseSortKey, type Key } from '../../rows/keys.js';
 import { kindOf, KINDS } from '../../rows/kinds/index.js';
@@ -35,9 +37,11 @@ export function formatOutcome(outcome: Outcome, loaded: LoadedModels, paint: Pai
 
   const effects = effectsByEntity(outcome);
   const itemLines = ({ main, writes, audit }: Effects, indent: string): string[] => {
-    const show = valueShower(loaded, main);
+    const entity = parseSortKey(main.sk)?.entity;
+    const model = internalsOf(loaded.models.find((other) => other.entity === entity)!);
+    const show = valueShower(model);
     const items = [
-      ...writes.flatMap((write) => writeItems(write, show)),
+      ...writes.flatMap((write) => writeItems(write, show, model.definition)),
       ...audit.map((entry) => auditItem(entry, show)),
     ];
     return items.flatMap((item) => layOut(item, indent, paint));
@@ -125,9 +129,7 @@ function effectsByEntity(outcome: Outcome): Map<string, Effects> {
   return effects;
 }
 
-function valueShower({ models }: LoadedModels, main: Key): Show {
-  const entity = parseSortKey(main.sk)?.entity;
-  const { definition, shape } = internalsOf(models.find((model) => model.entity === entity)!);
+function valueShower({ definition, shape }: Described): Show {
   return (name, value) => {
     if (!value) return undefined;
     if (definition.encrypted.has(name)) return isEnvelope(value) ? '(encrypted)' : '(plaintext, not shown)';
@@ -135,10 +137,12 @@ function valueShower({ models }: LoadedModels, main: Key): Show {
   };
 }
 
-function writeItems(write: Write & Role, show: Show): Item[] {
+function writeItems(write: Write & Role, show: Show, definition: Definition): Item[] {
   const { kind, name = '', before, after } = write;
   const sign = !after ? '-' : before ? '~' : '+';
-  if (kind === 'main') return after ? mainRowItems(write, show) : [['-', 'deleted', ['with its parent']]];
+  if (kind === 'main') {
+    return after ? mainRowItems(write, show, definition) : [['-', 'deleted', ['with its parent']]];
+  }
   if (kind === 'total') return [[sign, `total ${name}`, totalDetails(write)]];
   if (kind === 'marker') {
     return [[sign, 'fan-out', [after ? 'the stream carries on from this marker row' : 'finished']]];
@@ -168,9 +172,9 @@ function totalDetails({ before, after }: Write): string[] {
   );
 }
 
-function mainRowItems({ before, after }: Write, show: Show): Item[] {
+function mainRowItems({ before, after }: Write, show: Show, definition: Definition): Item[] {
   const names = changedNames(before, after);
-  const isTime = (name: string): boolean => name === 'createdAt' || name === 'updatedAt';
+  const isTime = (name: string): boolean => isTimestamp(definition, name);
   const copies = names.filter((name) => !isTime(name) && name !== 'gk' && !name.startsWith('__'));
   const change = (name: string): string =>
     showChange(show(name, own(before, name)), show(name, own(after, name)));

@@ -57,11 +57,11 @@ export async function attributeSchema(
   side: Side,
 ): Promise<{ json: Data; isRequired: boolean }> {
   const attribute = description.attributes.get(name)!;
-  const { schema, managed, readAs } = attribute;
+  const { schema, timestamp, readAs } = attribute;
   const declared = schema ? jsonSchemaOf(schema, side) : partOfWhole(description.wholeSchema, name, side);
   let json = declared;
   if (name === 'id') json = { type: 'string', ...declared };
-  else if (managed && /^(created|updated)At$/.test(name)) json = TIME;
+  else if (timestamp) json = TIME;
   else if (side === 'output' && (readAs ?? name === description.ttl)) {
     const asRead = readAs ? READ_AS[readAs] : { type: 'number' };
     json = (await accepts(schema, null)) ? { anyOf: [asRead, { type: 'null' }] } : asRead;

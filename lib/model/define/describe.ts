@@ -1,6 +1,7 @@
 // A model as its callers know it, by the names in code: for the HTTP handler, the studio and the command.
 import {
   indexSources,
+  isTimestamp,
   keySources,
   partName,
   totalSources,
@@ -33,6 +34,8 @@ export interface AttributeDescription {
   readonly encrypted: boolean;
   /** A timestamp, a copy or a computed attribute. */
   readonly managed: boolean;
+  /** With `trackDates: false`, `createdAt` and `updatedAt` are names like any other. */
+  readonly timestamp: boolean;
   readonly readAs: ReadAs | undefined;
 }
 
@@ -119,6 +122,7 @@ function describeAttribute({ definition, shape }: Described, name: string): Attr
     hidden: shape.hidden.has(name),
     encrypted: definition.encrypted.has(stored),
     managed: shape.managed.has(name),
+    timestamp: isTimestamp(definition, name),
     readAs: definition.readAs.get(stored),
   };
 }

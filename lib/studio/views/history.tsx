@@ -122,9 +122,7 @@ function Timeline({ entity, id, current, place }: Props): ReactNode {
 
 function PastItem({ entity, item }: { entity: Entity; item: Record<string, unknown> }): ReactNode {
   // The history does not log the timestamps.
-  const attributes = attributesOf(entity, [item]).filter(
-    ({ name, managed }) => !managed || !/^(created|updated)At$/.test(name),
-  );
+  const attributes = attributesOf(entity, [item]).filter(({ timestamp }) => !timestamp);
   return <AttributeTable entity={entity} attributes={attributes} item={item} />;
 }
 
