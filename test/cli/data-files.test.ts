@@ -400,3 +400,13 @@ describe("reading export's output gives the same items", () => {
     );
   });
 });
+
+test('a lone point is in doubt where another column of numbers has decimal commas', async () => {
+  const Sale = modelOf({ units: z.number(), price: z.number().optional(), note: z.string().optional() });
+  const csv = 'id,units,price\n1,1.200,"12,75"\n';
+  for (const text of [csv, '{"id":"1","units":"1.200","price":"12,75"}']) {
+    expect(await faultsOf(text, Sale)).toEqual([expect.stringMatching(/"units".*--decimal point/)]);
+  }
+  expect(await read(csv, Sale, { decimalMark: ',' })).toEqual([{ id: '1', units: 1200, price: 12.75 }]);
+  expect(await read(csv.replace('price', 'note'), Sale)).toEqual([{ id: '1', units: 1.2, note: '12,75' }]);
+});

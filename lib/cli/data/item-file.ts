@@ -68,6 +68,7 @@ export class ItemFile {
     const opened = new ItemFile(file, settings);
     await opened.#survey();
     opened.#assignColumns();
+    opened.#noteDecimalCommas();
     return opened;
   }
 
@@ -164,6 +165,15 @@ export class ItemFile {
         'no column is the id, so each item gets a new one, and importing the file twice doubles it. See --map and --id.',
       );
     }
+  }
+
+  #noteDecimalCommas(): void {
+    const all = [...this.#columns.values()];
+    const isNumeric = ({ target }: Column): boolean =>
+      typeof target === 'object' &&
+      target.wanted.kinds.every((kind) => kind === 'number' || kind === 'decimal');
+    if (!all.some((column) => isNumeric(column) && column.habits.hasDecimalCommas)) return;
+    for (const { habits } of all) habits.isAmongDecimalCommas = true;
   }
 
   async *#records(): AsyncGenerator<FileRecord, void> {

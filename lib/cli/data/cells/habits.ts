@@ -16,6 +16,8 @@ export class Ambiguity extends Fault {}
 export class Habits {
   /** Some cell is digits that start with a zero: a code, so the column's other digits are no numbers either. */
   hasLeadingZeros = false;
+  /** Some column of numbers in the file has decimal commas. */
+  isAmongDecimalCommas = false;
   readonly #marks = new Set<DecimalMark>();
   readonly #orders = new Set<DateOrder>();
 
@@ -24,6 +26,10 @@ export class Habits {
     readonly spelling: Spelling,
     private readonly separator?: string,
   ) {}
+
+  get hasDecimalCommas(): boolean {
+    return this.#marks.has(',');
+  }
 
   learn(cell: string): void {
     if (/^0\d+$/.test(cell)) this.hasLeadingZeros = true;
@@ -41,8 +47,9 @@ export class Habits {
     const { '.': point, ',': comma } = readings;
     if (this.spelling.decimalMark) return readings[this.spelling.decimalMark];
     if (!point || !comma || point === comma) return point ?? comma;
-    // Where the comma is the decimal mark, spreadsheets do not separate cells with it.
-    const isPlain = cell.includes('.') && (this.separator ?? ',') === ',' && !this.#marks.size;
+    // Where the comma is the decimal mark, most spreadsheets do not separate cells with it.
+    const suggestsPoint = (this.separator ?? ',') === ',' && !this.isAmongDecimalCommas;
+    const isPlain = cell.includes('.') && suggestsPoint && !this.#marks.size;
     const mark = isPlain ? '.' : only(this.#marks);
     if (mark) return readings[mark];
     throw new Ambiguity(
