@@ -77,5 +77,6 @@ export function throwFirst(failures: ReadonlyMap<unknown, unknown>): void {
 
 /** A signal ends it with the signal's own reason, which Node's timer would wrap. */
 export function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
-  return sleep(ms, undefined, { signal }).catch(() => signal?.throwIfAborted());
+  // Operations take `null` for no signal. The timer would refuse it, and there would be no wait.
+  return sleep(ms, undefined, signal ? { signal } : {}).catch(() => signal?.throwIfAborted());
 }

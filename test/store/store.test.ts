@@ -9,7 +9,7 @@ import {
 import { mockClient } from 'aws-sdk-client-mock';
 import { keyId, keyRow } from '../../lib/rows/keys.js';
 import { readInParts, readRows, writeRows } from '../../lib/store/batch.js';
-import { inParallel } from '../../lib/store/pool.js';
+import { inParallel, pause } from '../../lib/store/pool.js';
 import { Store } from '../../lib/store/store.js';
 import { serviceError } from '../support/tables.js';
 import { failure } from '../support/writes.js';
@@ -175,6 +175,12 @@ test('a signal reaches the request, and ends the wait for a retry', async () => 
   const signalled = store.with({ signal: controller.signal, onThrottle: () => controller.abort(reason) });
   expect(await failure(signalled.get(key, true))).toBe(reason);
   expect(dynamo.calls().map(({ args }) => args.at(1))).toEqual([{ abortSignal: controller.signal }]);
+});
+
+test.each([undefined, null, false])('a pause with the signal %p lasts its time', async (signal: any) => {
+  const paused = pause(50, signal).then(() => 'paused');
+  const sooner = new Promise((resolve) => setTimeout(resolve, 1, 'sooner'));
+  expect([await Promise.race([paused, sooner]), await paused]).toEqual(['sooner', 'paused']);
 });
 
 test('readRows asks for 100 distinct keys at a time, and goes on for as long as it gets any', async () => {

@@ -1,5 +1,4 @@
 // What erasing an item and erasing a tenant share.
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Definition } from '../../rows/definition.js';
 import { keyId, type Key } from '../../rows/keys.js';
 import type { Slot } from '../../rows/slots.js';
@@ -7,7 +6,7 @@ import type { Condition } from '../../rows/values/condition.js';
 import type { Row } from '../../rows/values/values.js';
 import { writeRows } from '../../store/batch.js';
 import { Expressions } from '../../store/expression.js';
-import { inParallel, throwFirst } from '../../store/pool.js';
+import { inParallel, pause, throwFirst } from '../../store/pool.js';
 import { serverTime } from '../../store/server-time.js';
 import type { Store } from '../../store/store.js';
 import { converge } from '../converge.js';
@@ -66,7 +65,7 @@ export async function bury(
   await inParallel(marks, store.concurrency, ([key, mark]) => setMark(store, key, mark, until));
   await announceErasure(store, until);
   const { signal } = store.options;
-  await sleep(ERASURES_MAX_AGE_MS, undefined, { signal }).catch(() => signal?.throwIfAborted());
+  await pause(ERASURES_MAX_AGE_MS, signal);
 }
 
 export async function deleteRows({ dryRun }: Eraser, store: Store, keys: readonly Key[]): Promise<void> {
