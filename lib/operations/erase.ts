@@ -1,6 +1,5 @@
 import { internalsOf, type AnyModel } from '../model/define/internals.js';
 import { runtimeOf, type Table } from '../model/table.js';
-import { configError } from '../rows/errors.js';
 import { isWellFormed, mainSortKey, MAX_PARTITION_KEY_BYTES } from '../rows/keys.js';
 import type { Store } from '../store/store.js';
 import { metered } from '../sync/capacity.js';
@@ -10,7 +9,7 @@ import { eraseItem } from '../sync/erasure/item.js';
 import { eraseTenant } from '../sync/erasure/tenant.js';
 import { SILENT_OBSERVER, type Entity } from '../sync/job.js';
 import { checkScanOptions } from '../sync/scan-options.js';
-import { targetOf } from './target.js';
+import { refusalOf, targetOf } from './target.js';
 
 interface CommonOptions {
   /** Default: the table that the models share. */
@@ -76,9 +75,7 @@ export async function erase(models: readonly AnyModel[], options: EraseOptions):
   return { dryRun, ...erased, outOfReach: OUT_OF_REACH };
 }
 
-function refuse(message: string): never {
-  throw configError(`erase: ${message}`);
-}
+const refuse: (message: string) => never = refusalOf('erase');
 
 function checkOptions(options: EraseOptions): void {
   const { entity, id, tenant, all = false, dryRun = false, maxCapacity } = options;

@@ -4,7 +4,7 @@ import assert from 'node:assert';
 import { readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { App, Stack } from 'aws-cdk-lib';
-import { buildSync } from 'esbuild';
+import { importSource } from '../../dist/cjs/lib/cli/import-source.js';
 import { RowkeeperTable } from '../../dist/esm/infra/index.js';
 import { createTestTable } from './project.mjs';
 import { interleaved, node, printGoal, printTable, root, shown, timed, withScratch } from './support.mjs';
@@ -28,23 +28,8 @@ function bundled(entry, outdir) {
   );
 }
 
-function exampleModels() {
-  return withScratch((folder) => {
-    const outfile = join(folder, 'models.mjs');
-    buildSync({
-      entryPoints: [`${root}/functions/models.ts`],
-      bundle: true,
-      platform: 'node',
-      format: 'esm',
-      external: ['@aws-sdk/*'],
-      outfile,
-    });
-    return import(outfile);
-  });
-}
-
 export default async function coldStart() {
-  const { Employee, Job, Store } = await exampleModels();
+  const { Employee, Job, Store } = await importSource(`${root}/functions/models.ts`);
   const t = await createTestTable([Employee, Job, Store]);
   await t.use(Employee).forTenant('acme').create({ id: 'e1', name: 'Joe Poe', email: 'joe@example.com' });
   const event = JSON.stringify({ Records: await t.takeRecords() });

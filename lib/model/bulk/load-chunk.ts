@@ -6,7 +6,7 @@ import { wholeRow } from '../../rows/older.js';
 import type { Slot } from '../../rows/slots.js';
 import { assign, changedNames, own, type Row } from '../../rows/values/values.js';
 import { readInParts, writeRows, type RowWrite } from '../../store/batch.js';
-import { chunked } from '../../store/pool.js';
+import { chunked, throwFirst } from '../../store/pool.js';
 import type { Store } from '../../store/store.js';
 import { converge, type Target } from '../../sync/converge.js';
 import { quietJob } from '../write/aftermath.js';
@@ -155,7 +155,7 @@ async function writeNew(store: Store, items: readonly NewItem[]): Promise<void> 
 }
 
 async function writeAll(store: Store, writes: readonly RowWrite[]): Promise<void> {
-  for (const error of (await writeRows(store, writes)).values()) throw error;
+  throwFirst(await writeRows(store, writes));
 }
 
 /** Writes on condition, as a put does, and then sees to the derived rows that a put would not have. */

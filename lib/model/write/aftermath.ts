@@ -3,6 +3,7 @@ import { asError } from '../../rows/errors.js';
 import { keyId } from '../../rows/keys.js';
 import type { Slot } from '../../rows/slots.js';
 import { sameRow, type Row } from '../../rows/values/values.js';
+import { throwFirst } from '../../store/pool.js';
 import type { Store } from '../../store/store.js';
 import { converge } from '../../sync/converge.js';
 import { SILENT_OBSERVER, type Job } from '../../sync/job.js';
@@ -55,7 +56,7 @@ async function trueResult(
 async function writeOverflow(store: Store, { scope, key }: Write, steps: readonly Step[]): Promise<void> {
   const dirty = new Map(steps.map(({ slot }): [string, Slot] => [keyId(slot!.key), slot!]));
   const target = { definition: scope.definition, key, dirty, likelyRight: false };
-  for (const error of (await converge(quietJob(store, scope), [target])).values()) throw error;
+  throwFirst(await converge(quietJob(store, scope), [target]));
 }
 
 /** For a Model that does some of the hook's work. What it finds wrong, the hook will report. */

@@ -10,6 +10,7 @@ import {
   type ReferenceDefinition,
 } from '../../rows/definition.js';
 import { hasOutdatedHash, tieName } from '../../rows/hashes.js';
+import { memoized } from '../../rows/memo.js';
 import { isEnvelope } from '../../rows/records/audit-entry.js';
 import { own, type Row } from '../../rows/values/values.js';
 
@@ -46,13 +47,7 @@ export interface Difference extends PartChange {
   readonly after: Part | undefined;
 }
 
-const described = new WeakMap<Definition, readonly Part[]>();
-
-export function describedParts(definition: Definition): readonly Part[] {
-  let parts = described.get(definition);
-  if (!parts) described.set(definition, (parts = describe(definition)));
-  return parts;
-}
+export const describedParts = memoized<Definition, readonly Part[]>(describe);
 
 function describe(definition: Definition): Part[] {
   const { entity, mainKey, indexes, references, totals = [], computed = [], encrypted } = definition;
